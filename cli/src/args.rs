@@ -1,0 +1,119 @@
+//! The command line.
+
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+
+use betapoint_common::study::{Study, StudyError};
+use clap::{ArgGroup, Args, Parser, Subcommand};
+
+/// How likely is a structure to fail, in as few solver runs as possible.
+#[derive(Debug, Parser)]
+#[command(name = "betapoint", version, after_help = EXIT_CODES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+const EXIT_CODES: &str = "Exit codes: 0 answered; 1 could not run; 2 bad study or arguments; \
+                          3 some answer is unresolved; 130 interrupted.";
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Analyse a study. Running it again resumes where it stopped
+    Run(Run),
+    /// Validate a study, and show its moments and planned cost
+    Check(Check),
+    /// Print every stored run as CSV
+    Export(Export),
+    /// Remove stored runs, so that they are run again when needed
+    Forget(Forget),
+}
+
+#[derive(Debug, Args)]
+pub struct StudyArgs {
+    /// The study file
+    pub study: PathBuf,
+    /// Use this method in place of the study's
+    #[arg(long, value_name = "M")]
+    pub method: Option<String>,
+    /// Use this seed in place of the study's
+    #[arg(long, value_name = "S")]
+    pub seed: Option<u64>,
+    /// Change a value of the study, such as parameters.limit=20
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+}
+
+impl StudyArgs {
+    pub fn load(&self) -> Result<Study, StudyError> {
+        let method = self.method.iter().map(|method| format!("analysis.method={method}"));
+        let seed = self.seed.iter().map(|seed| format!("analysis.seed={seed}"));
+        Study::load(
+            &self.study,
+            &self.set.iter().cloned().chain(method).chain(seed).collect::<Vec<_>>(),
+        )
+    }
+}
+
+#[derive(Debug, Args)]
+pub struct Machine {
+    /// CPUs for solver runs; a run takes the model's `cpus`, by default 1 [default: all]
+    #[arg(long, short, value_name = "N")]
+    pub jobs: Option<NonZeroU32>,
+    /// Where runs get their folders [default: $TMPDIR, or /tmp]
+    #[arg(long, value_name = "DIR")]
+    pub scratch: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub study: StudyArgs,
+    /// The folder for the store and the result [default: STUDY-STEM.campaign beside the study]
+    #[arg(long, value_name = "DIR")]
+    pub campaign: Option<PathBuf>,
+    #[command(flatten)]
+    pub machine: Machine,
+    /// Run again the runs that are stored as failed
+    #[arg(long)]
+    pub retry_failed: bool,
+    /// Print the result as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub study: StudyArgs,
+    /// Also try the solver once, with every variable at its median
+    #[arg(long)]
+    pub run: bool,
+    #[command(flatten)]
+    pub machine: Machine,
+}
+
+#[derive(Debug, Args)]
+pub struct Export {
+    /// The campaign's folder, or its study file
+    pub campaign: PathBuf,
+}
+
+#[derive(Debug, Args)]
+#[command(group = ArgGroup::new("which").required(true))]
+pub struct Forget {
+    /// The campaign's folder, or its study file
+    pub campaign: PathBuf,
+    /// The runs that failed
+    #[arg(long, group = "which")]
+    pub failed: bool,
+    /// The runs of earlier versions of the model
+    #[arg(long, group = "which")]
+    pub outdated: bool,
+    /// The runs with these numbers, as `export` shows them
+    #[arg(long, group = "which", value_name = "NUMBER", num_args = 1..)]
+    pub run: Vec<u64>,
+    /// Every run
+    #[arg(long, group = "which")]
+    pub all: bool,
+}

@@ -1,0 +1,77 @@
+//! What can go wrong, and the exit code for each.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use betapoint_common::study::StudyError;
+use betapoint_coordinator::Stop;
+use betapoint_coordinator::store::StoreError;
+use betapoint_worker::WorkerError;
+use miette::{GraphicalReportHandler, GraphicalTheme};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Study(#[from] StudyError),
+    #[error("{0}")]
+    Arguments(String),
+    #[error("{0}: {1}")]
+    Store(PathBuf, StoreError),
+    #[error(transparent)]
+    Stopped(#[from] Stop),
+    #[error(transparent)]
+    Worker(#[from] WorkerError),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+impl Error {
+    pub fn in_campaign(folder: &Path) -> impl Fn(StoreError) -> Self {
+        |error| Self::Store(folder.into(), error)
+    }
+
+    /// Tells the user, and gives the exit code.
+    pub fn report(self) -> ExitCode {
+        let (text, code) = match &self {
+            Self::Study(error) => (with_source(error), 2),
+            Self::Arguments(_) | Self::Store(_, StoreError::Missing) => {
+                (format!("error: {self}"), 2)
+            }
+            Self::Stopped(Stop::Cancelled) => (
+                "interrupted: the finished runs are stored, and the same command resumes".into(),
+                130,
+            ),
+            // The reader, such as `head`, has all that it wants.
+            Self::Io(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                return ExitCode::SUCCESS;
+            }
+            _ => (format!("error: {self}"), 1),
+        };
+        note(&text);
+        ExitCode::from(code)
+    }
+}
+
+/// Writes a line to standard error. After a logout there is nobody to read it, and that is fine.
+pub fn note(text: &str) {
+    let _ = writeln!(io::stderr(), "{}", text.trim_end());
+}
+
+/// Writes results to standard output.
+pub fn print(text: &str) -> io::Result<()> {
+    io::stdout().write_all(text.as_bytes())
+}
+
+fn with_source(error: &StudyError) -> String {
+    let theme = if io::stderr().is_terminal() {
+        GraphicalTheme::default()
+    } else {
+        GraphicalTheme::unicode_nocolor()
+    };
+    let mut text = String::new();
+    let rendered = GraphicalReportHandler::new_themed(theme)
+        .with_wrap_lines(false)
+        .render_report(&mut text, error);
+    if rendered.is_ok() { text } else { format!("error: {error}") }
+}

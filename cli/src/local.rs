@@ -1,0 +1,74 @@
+//! A campaign with its coordinator and a worker in this process.
+
+use std::io;
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+
+use betapoint_coordinator::{Campaign, Coordinator, Stop};
+use betapoint_worker::Options;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::args::Machine;
+use crate::error::Error;
+use crate::progress::Display;
+
+/// Runs `task` on its own thread, with a worker if the study has a solver, until it ends or the
+/// user interrupts.
+pub async fn conduct<T: Send + 'static>(
+    coordinator: &Coordinator,
+    campaign: Campaign,
+    machine: &Machine,
+    task: fn(&Campaign, &Display) -> Result<T, Stop>,
+) -> Result<T, Error> {
+    let mut options = worker_options(machine)?;
+    let cpus = campaign.study.solver.as_ref().map(|solver| solver.limits.cpus);
+    options.cpus = options.cpus.max(cpus.unwrap_or(1));
+    let (cancel, interrupted) = (campaign.cancel.clone(), interruption()?);
+    let (done, is_done) = tokio::sync::oneshot::channel::<()>();
+    let analysis = tokio::task::spawn_blocking(move || {
+        let _done = done;
+        task(&campaign, &Display::new())
+    });
+    let stop = async {
+        tokio::select! {
+            () = interrupted => cancel.cancel(),
+            _ = is_done => {}
+        }
+    };
+    let worked = match cpus {
+        Some(_) => betapoint_worker::work(coordinator.local_channel(), &options, stop).await,
+        None => {
+            stop.await;
+            Ok(())
+        }
+    };
+    cancel.cancel();
+    let outcome = analysis.await.map_err(io::Error::other)?;
+    if outcome.is_err() {
+        worked?;
+    }
+    Ok(outcome?)
+}
+
+pub fn worker_options(machine: &Machine) -> io::Result<Options> {
+    let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32);
+    // This path stays good when the binary is replaced in the middle of a campaign.
+    let running = PathBuf::from("/proc/self/exe");
+    Ok(Options {
+        cpus: machine.jobs.map_or_else(cores, NonZeroU32::get),
+        scratch: machine.scratch.clone().unwrap_or_else(std::env::temp_dir),
+        keeper: if running.exists() { running } else { std::env::current_exe()? },
+    })
+}
+
+/// Resolves on Ctrl-C or SIGTERM. The handlers are in place when this returns.
+pub fn interruption() -> io::Result<impl Future<Output = ()> + use<>> {
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}

@@ -1,0 +1,58 @@
+//! `run` and `check`.
+
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use betapoint_common::result::StudyResult;
+use betapoint_coordinator::dispatch::Policy;
+use betapoint_coordinator::{Coordinator, Stop};
+
+use crate::error::{Error, print};
+use crate::{args, local, stored};
+
+/// The exit code when some answer is unresolved.
+const UNRESOLVED: u8 = 3;
+
+pub async fn run(args: args::Run) -> Result<ExitCode, Error> {
+    let study = Arc::new(args.study.load()?);
+    let folder = args.campaign.unwrap_or_else(|| stored::beside(&args.study.study));
+    let coordinator =
+        Coordinator::open(&folder, Policy::SoleWorker).map_err(Error::in_campaign(&folder))?;
+    let mut campaign = coordinator.campaign(study, &folder);
+    campaign.retry_failed = args.retry_failed;
+    let result = local::conduct(&coordinator, campaign, &args.machine, |campaign, display| {
+        campaign.run(display)
+    })
+    .await?;
+    present(&result, args.json)
+}
+
+/// Prints a result, and gives the exit code that goes with it.
+pub fn present(result: &StudyResult, json: bool) -> Result<ExitCode, Error> {
+    print(&if json { result.to_json() } else { betapoint_report::summary(result) })?;
+    Ok(if result.is_answered() { ExitCode::SUCCESS } else { ExitCode::from(UNRESOLVED) })
+}
+
+pub async fn check(args: args::Check) -> Result<ExitCode, Error> {
+    let study = Arc::new(args.study.load()?);
+    print(&betapoint_report::understood(&study))?;
+    if !args.run {
+        return Ok(ExitCode::SUCCESS);
+    }
+    let mut outputs = None;
+    if study.solver.is_some() {
+        // An empty store, so that the solver really is tried.
+        let mut folder = tempfile::Builder::new().prefix("betapoint-check-").tempdir()?;
+        let coordinator = Coordinator::open(folder.path(), Policy::SoleWorker)
+            .map_err(Error::in_campaign(folder.path()))?;
+        let campaign = coordinator.campaign(study.clone(), folder.path());
+        let tried = local::conduct(&coordinator, campaign, &args.machine, |campaign, display| {
+            campaign.try_solver(display)
+        })
+        .await;
+        folder.disable_cleanup(matches!(tried, Err(Error::Stopped(Stop::FirstRunFailed { .. }))));
+        outputs = tried?;
+    }
+    print(&format!("\n{}", betapoint_report::trial(&study, outputs.as_ref())))?;
+    Ok(ExitCode::SUCCESS)
+}

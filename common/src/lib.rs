@@ -1,0 +1,13 @@
+//! The study file, formulas, and the types that coordinator and worker share.
+
+pub mod formula;
+pub mod model;
+pub mod number;
+pub mod result;
+pub mod run;
+pub mod study;
+pub mod suggest;
+pub mod text;
+
+/// The version of betapoint.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

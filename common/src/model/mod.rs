@@ -1,0 +1,108 @@
+//! A solver as the coordinator describes it to its workers.
+
+mod bundle;
+mod rule;
+mod template;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+pub use bundle::{BundledFile, Digest, InnerPath, MAX_FILES};
+pub use rule::{FailurePattern, Output, Pick, Rule};
+use serde::{Deserialize, Serialize};
+pub use template::{Template, TemplateError};
+
+/// The file that the JSON interface writes for the solver.
+pub const INPUTS_FILE: &str = "inputs.json";
+/// The file that the JSON interface reads from it.
+pub const OUTPUTS_FILE: &str = "outputs.json";
+/// Where a solver's standard output goes.
+pub const STDOUT_FILE: &str = "stdout.log";
+/// Where a solver's standard error goes.
+pub const STDERR_FILE: &str = "stderr.log";
+
+/// Everything that decides what a run gives. Stored runs are keyed by its digest, so a field
+/// added here must be left out of the JSON while it has its default.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Model {
+    /// The program and its arguments, each a template.
+    pub command: Vec<String>,
+    /// The files in each run's folder, by path.
+    pub files: Vec<BundledFile>,
+    /// Scripts that the command names by absolute path. They are not sent, but editing one
+    /// makes another model.
+    pub scripts: BTreeMap<String, Digest>,
+    /// Variables added to the solver's environment.
+    pub env: BTreeMap<String, String>,
+    /// The names of the values that the solver sees, sorted.
+    pub inputs: Vec<String>,
+    /// Whether they are written to [`INPUTS_FILE`].
+    pub json_inputs: bool,
+    /// What it gives, sorted by name.
+    pub outputs: Vec<Output>,
+    /// Whether [`OUTPUTS_FILE`] also holds gradients.
+    pub gradients: bool,
+    /// What marks a run as failed.
+    pub fail_if: Vec<FailurePattern>,
+    /// Whether a run that prints CalculiX's banner is checked for that solver's silent failures.
+    pub calculix_checks: bool,
+}
+
+impl Model {
+    /// The model as it is sent and stored.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default()
+    }
+
+    /// The model's identity.
+    pub fn digest(&self) -> Digest {
+        Digest::of(self.to_json().as_bytes())
+    }
+
+    /// What differs from `earlier`, in the study file's words.
+    pub fn changes_since(&self, earlier: &Self) -> Vec<String> {
+        let files = self.files.iter().filter(|file| !earlier.files.contains(file));
+        let removed =
+            earlier.files.iter().filter(|old| self.files.iter().all(|file| file.path != old.path));
+        let scripts =
+            self.scripts.iter().filter(|(path, digest)| earlier.scripts.get(*path) != Some(digest));
+        let settings = [
+            ("command", self.command != earlier.command),
+            ("env", self.env != earlier.env),
+            ("inputs", (&self.inputs, self.json_inputs) != (&earlier.inputs, earlier.json_inputs)),
+            ("outputs", self.outputs != earlier.outputs),
+            ("gradients", self.gradients != earlier.gradients),
+            ("fail_if", self.fail_if != earlier.fail_if),
+            ("calculix_checks", self.calculix_checks != earlier.calculix_checks),
+        ];
+        files
+            .chain(removed)
+            .map(|file| file.path.to_string())
+            .chain(scripts.map(|(path, _)| path.clone()))
+            .chain(
+                settings
+                    .into_iter()
+                    .filter(|(_, changed)| *changed)
+                    .map(|(key, _)| format!("`{key}`")),
+            )
+            .collect()
+    }
+}
+
+/// How runs are carried out. Changing it leaves the stored runs valid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// The longest that one attempt may take.
+    pub timeout: Option<Duration>,
+    /// How many more attempts follow a failed one.
+    pub retries: u32,
+    /// The CPUs that one run uses.
+    pub cpus: u32,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { timeout: None, retries: 0, cpus: 1 }
+    }
+}

@@ -1,0 +1,85 @@
+//! Where in a solver's files an output stands.
+
+use serde::{Deserialize, Serialize};
+
+use super::InnerPath;
+
+/// A named number that each run gives.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Output {
+    /// Its name in formulas.
+    pub name: String,
+    /// The file that holds it.
+    pub file: InnerPath,
+    /// How to find it there.
+    pub rule: Rule,
+}
+
+/// How to find a number in a file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Rule {
+    /// By position, from the last line that holds some text.
+    Anchor {
+        /// The text; without it, positions count from the top of the file.
+        after: Option<String>,
+        /// The non-blank line below it, from 1; 0 is the rest of its own line. Without it, the
+        /// rest of the line if that starts with a number, and else the next.
+        line: Option<usize>,
+        /// The field on that line, from 1.
+        column: usize,
+    },
+    /// The first group, or else the whole, of the last match.
+    Regex(String),
+    /// A JSON pointer.
+    Json(String),
+    /// A column of a table with a header.
+    Csv {
+        /// The column's name.
+        column: String,
+        /// Which of its values.
+        pick: Pick,
+    },
+    /// The last block of a name in a CalculiX `.dat` or `.frd` file.
+    Calculix {
+        /// The block's name, such as `displacements` or `DISP`.
+        block: String,
+        /// The node or element set in the block's heading.
+        set: Option<String>,
+        /// The node, element or mode whose rows count.
+        id: Option<u64>,
+        /// The component's name, or its position among the components from 1.
+        component: String,
+        /// Which of the values, if there are several rows.
+        pick: Option<Pick>,
+    },
+}
+
+/// One value out of a column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Pick {
+    /// The last.
+    Last,
+    /// The one at this position, from 1.
+    Row(usize),
+    /// The largest.
+    Max,
+    /// The smallest.
+    Min,
+    /// The largest magnitude.
+    MaxAbs,
+    /// The mean.
+    Mean,
+    /// The sum.
+    Sum,
+}
+
+/// Text that marks a run as failed, whatever its exit code.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FailurePattern {
+    /// Where to look; without it, in the solver's standard output and error.
+    pub file: Option<InnerPath>,
+    /// A regular expression, tried on each line.
+    pub regex: String,
+}

@@ -1,0 +1,176 @@
+//! Solver input files with `{{ name }}` in them.
+//!
+//! A deck is not written with a template engine in mind, so everything that is not clearly meant
+//! for the engine is hidden from it behind private-use characters, and comes out byte for byte.
+
+use std::collections::BTreeSet;
+use std::sync::LazyLock;
+
+use minijinja::syntax::SyntaxConfig;
+use minijinja::value::ValueKind;
+use minijinja::{AutoEscape, Environment, Error, ErrorKind, UndefinedBehavior, Value};
+use regex::Regex;
+
+use crate::{formula, number};
+
+/// The last 256 code points stand for hidden bytes.
+const HIDDEN: u32 = 0x10_ff00;
+/// The engine's instructions for one file: enough for a loop over a million mesh nodes.
+const FUEL: u64 = 50_000_000;
+const NAME: &str = "template";
+
+/// `{#` is always text, and so is a `{%` that starts no statement, such as Tcl's `{%8.3f}`.
+static BRACES: LazyLock<Regex> = LazyLock::new(|| {
+    #[expect(clippy::expect_used, reason = "the pattern is a constant")]
+    Regex::new(
+        r"\{#|\{%(?<statement>[-+]?\s*(?:(?:end)?(?:for|if|set|raw|macro|with)|elif|else)\b)?",
+    )
+    .expect("a valid pattern")
+});
+
+/// A template that cannot be read or filled in.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("line {line}: {problem}")]
+pub struct TemplateError {
+    /// The line of the template, from 1.
+    pub line: usize,
+    /// What is wrong.
+    pub problem: String,
+}
+
+impl From<Error> for TemplateError {
+    fn from(error: Error) -> Self {
+        let problem = error
+            .detail()
+            .map_or(error.kind().to_string(), |detail| format!("{}: {detail}", error.kind()));
+        Self { line: error.line().unwrap_or(1), problem }
+    }
+}
+
+/// A compiled template.
+#[derive(Debug)]
+pub struct Template {
+    environment: Environment<'static>,
+    source: String,
+}
+
+impl Template {
+    /// Compiles a file's bytes, in any encoding that keeps ASCII as it is.
+    pub fn new(bytes: &[u8]) -> Result<Self, TemplateError> {
+        if bytes.starts_with(&[0xff, 0xfe]) || bytes.starts_with(&[0xfe, 0xff]) {
+            return Err(TemplateError {
+                line: 1,
+                problem: "the file is UTF-16; save it as UTF-8".into(),
+            });
+        }
+        let source = hide(bytes);
+        let mut environment = environment()?;
+        environment.add_template_owned(NAME, source.clone())?;
+        Ok(Self { environment, source })
+    }
+
+    /// The names that the template uses, with the first line on which each appears.
+    pub fn names(&self) -> Vec<(String, usize)> {
+        let Ok(template) = self.environment.get_template(NAME) else { return Vec::new() };
+        let line_of = |name: &str| {
+            let uses =
+                |line: &str| line.split_once("{").is_some_and(|(_, rest)| rest.contains(name));
+            self.source.lines().position(uses).unwrap_or(0) + 1
+        };
+        let names: BTreeSet<String> = template.undeclared_variables(false).into_iter().collect();
+        names.into_iter().map(|name| (name.clone(), line_of(&name))).collect()
+    }
+
+    /// Whether `name` is a function or constant that every template has.
+    pub fn provides(&self, name: &str) -> bool {
+        self.environment.globals().any(|(known, _)| known == name)
+    }
+
+    /// The file with `values` filled in.
+    pub fn render(&self, names: &[String], values: &[f64]) -> Result<Vec<u8>, TemplateError> {
+        let context = Value::from_pairs(names.iter().cloned().zip(values.iter().copied()));
+        let text = self.environment.get_template(NAME)?.render(context)?;
+        let mut bytes = Vec::with_capacity(text.len());
+        for c in text.chars() {
+            match u32::from(c).checked_sub(HIDDEN) {
+                Some(byte) => bytes.push(byte as u8),
+                None => bytes.extend(c.encode_utf8(&mut [0; 4]).bytes()),
+            }
+        }
+        Ok(bytes)
+    }
+}
+
+fn hide(bytes: &[u8]) -> String {
+    let hidden = |byte: u8| char::from_u32(HIDDEN + u32::from(byte)).unwrap_or_default();
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            if u32::from(c) < HIDDEN {
+                text.push(c);
+            } else {
+                text.extend(c.encode_utf8(&mut [0; 4]).bytes().map(hidden));
+            }
+        }
+        text.extend(chunk.invalid().iter().copied().map(hidden));
+    }
+    let shield = |found: &regex::Captures| match found.name("statement") {
+        Some(_) => found[0].to_owned(),
+        None => format!("{}{}", hidden(b'{'), &found[0][1..]),
+    };
+    BRACES.replace_all(&text, shield).into_owned()
+}
+
+fn environment() -> Result<Environment<'static>, Error> {
+    let mut environment = Environment::new();
+    environment.set_syntax(SyntaxConfig::builder().keep_trailing_newline(true).build()?);
+    environment.set_undefined_behavior(UndefinedBehavior::Strict);
+    environment.set_auto_escape_callback(|_| AutoEscape::None);
+    environment.set_debug(false);
+    environment.set_fuel(Some(FUEL));
+    environment.set_formatter(|out, _, value| {
+        if value.kind() == ValueKind::Number && !value.is_integer() {
+            Ok(out.write_str(&number::written(finite(f64::try_from(value.clone())?)?))?)
+        } else if value.is_undefined() {
+            Err(ErrorKind::UndefinedError.into())
+        } else {
+            Ok(write!(out, "{value}")?)
+        }
+    });
+    environment.add_global("pi", std::f64::consts::PI);
+    for (name, f) in formula::unary_functions() {
+        environment.add_function(name, move |x: f64| f(x));
+    }
+    environment.add_filter("width", |value: f64, width: u8| {
+        number::in_width(finite(value)?, width.into()).ok_or_else(|| too_narrow(value, width))
+    });
+    environment.add_filter("fixed", |value: f64, width: u8, decimals: u8| {
+        padded(value, format!("{:.*}", decimals.into(), finite(value)?), width)
+    });
+    environment.add_filter("sci", |value: f64, width: u8, decimals: u8| {
+        let text = format!("{:.*E}", decimals.into(), finite(value)?);
+        let (mantissa, exponent) = text.split_once('E').unwrap_or((&text, "0"));
+        padded(value, format!("{mantissa}E{:+03}", exponent.parse().unwrap_or(0)), width)
+    });
+    Ok(environment)
+}
+
+fn finite(value: f64) -> Result<f64, Error> {
+    if value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::new(ErrorKind::InvalidOperation, format!("the value is {value}")))
+    }
+}
+
+fn padded(value: f64, text: String, width: u8) -> Result<String, Error> {
+    if text.len() > width.into() {
+        Err(too_narrow(value, width))
+    } else {
+        Ok(format!("{text:>0$}", width.into()))
+    }
+}
+
+fn too_narrow(value: f64, width: u8) -> Error {
+    Error::new(ErrorKind::InvalidOperation, format!("{value} does not fit in {width} characters"))
+}

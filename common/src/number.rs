@@ -1,0 +1,92 @@
+//! Numbers as solvers read and write them.
+
+/// Inputs keep this many significant digits, in the store's key and in the solver's files.
+/// The longest such number, `-1.23456789012e-100`, fits CalculiX's 20 characters.
+const DIGITS: usize = 12;
+
+/// `value` rounded to 12 significant digits.
+pub fn rounded(value: f64) -> f64 {
+    // Adding zero turns -0 into 0, so that the two are one key.
+    format!("{value:.*e}", DIGITS - 1).parse::<f64>().unwrap_or(value) + 0.0
+}
+
+/// `value` in at most 20 characters, always with a decimal point, exact to 12 digits.
+pub fn written(value: f64) -> String {
+    let value = rounded(value);
+    let plain = value == 0.0 || (1e-4..1e12).contains(&value.abs());
+    let text = if plain { format!("{value}") } else { format!("{value:e}") };
+    match text.split_once('e') {
+        _ if text.contains('.') => text,
+        Some((mantissa, exponent)) => format!("{mantissa}.0e{exponent}"),
+        None => text + ".0",
+    }
+}
+
+/// `value` right-aligned in exactly `width` characters, with a decimal point and as many digits
+/// as fit. `None` if fewer than three would.
+pub fn in_width(value: f64, width: usize) -> Option<String> {
+    let plain = (0..=width.min(20)).map(|decimals| match decimals {
+        0 => format!("{value:.0}."),
+        _ => format!("{value:.decimals$}"),
+    });
+    let scientific = (1..DIGITS).map(|decimals| format!("{value:.decimals$e}"));
+    let error =
+        |text: &String| text.parse().map_or(f64::INFINITY, |read: f64| (read - value).abs());
+    let best = Some(written(value)).filter(|text| text.len() <= width).or_else(|| {
+        plain
+            .chain(scientific)
+            .filter(|text| text.len() <= width)
+            .min_by(|a, b| error(a).total_cmp(&error(b)))
+    })?;
+    (error(&best) <= 5e-3 * value.abs()).then(|| format!("{best:>width$}"))
+}
+
+/// The number of significant digits in the shortest decimal form of `value`.
+pub fn significant_digits(value: f64) -> usize {
+    format!("{value:e}").bytes().take_while(|&byte| byte != b'e').filter(u8::is_ascii_digit).count()
+}
+
+/// Reads a number in any form that C or Fortran prints: `1.5E+02`, `1.5D+02`, and `1.5-115`,
+/// where a three-digit exponent has pushed out the letter.
+pub fn read(text: &str) -> Option<f64> {
+    let text = text.trim();
+    if let Ok(value) = text.parse() {
+        return Some(value);
+    }
+    if leading(text)? != text.len() {
+        return None;
+    }
+    match text.rfind(['+', '-']) {
+        Some(sign) if !text.contains(char::is_alphabetic) => {
+            format!("{}e{}", &text[..sign], &text[sign..])
+        }
+        _ => text.replace(['d', 'D', 'q', 'Q'], "e"),
+    }
+    .parse()
+    .ok()
+}
+
+/// The length of the number that `text` starts with. Fixed-width columns can touch, as in
+/// `3.39105E+00-1.51805E+01`, so it may be followed at once by the next one's sign.
+pub fn leading(text: &str) -> Option<usize> {
+    let bytes = text.as_bytes();
+    let is = |at: usize, any: &[u8]| bytes.get(at).is_some_and(|byte| any.contains(byte));
+    let digits =
+        |from: usize| bytes.iter().skip(from).take_while(|byte| byte.is_ascii_digit()).count();
+
+    let sign = usize::from(is(0, b"+-"));
+    let whole = digits(sign);
+    let point = usize::from(is(sign + whole, b"."));
+    let fraction = if point == 1 { digits(sign + whole + 1) } else { 0 };
+    let end = sign + whole + point + fraction;
+    if whole + fraction == 0 {
+        return None;
+    }
+    if is(end, b"eEdDqQ") {
+        let start = end + 1 + usize::from(is(end + 1, b"+-"));
+        return Some(if digits(start) > 0 { start + digits(start) } else { end });
+    }
+    let bare_exponent =
+        fraction > 0 && is(end, b"+-") && digits(end + 1) == 3 && !is(end + 4, b".");
+    Some(if bare_exponent { end + 4 } else { end })
+}

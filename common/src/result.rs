@@ -1,0 +1,146 @@
+//! The result of a study, as `--json` prints it and `result.json` holds it.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::model::Digest;
+
+/// The version of this layout. Fields are added without changing it.
+pub const FORMAT: u32 = 1;
+
+/// Numbers by the names of the variables, in the study's order.
+pub type ByName = IndexMap<String, f64>;
+
+/// Everything that a study answered.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StudyResult {
+    /// [`FORMAT`].
+    pub format: u32,
+    /// The version of betapoint.
+    pub version: String,
+    /// The study's title.
+    pub title: Option<String>,
+    /// The seed.
+    pub seed: u64,
+    /// What the answers cost.
+    pub evaluations: Evaluations,
+    /// The answer for each limit state.
+    pub limit_states: IndexMap<String, Answer>,
+    /// The answer for each system.
+    pub systems: IndexMap<String, Answer>,
+    /// What concerns the study as a whole.
+    pub warnings: Vec<String>,
+    /// The digest of the model, if there is one.
+    pub model_digest: Option<Digest>,
+    /// The study file, with the command line's changes.
+    pub study: serde_json::Value,
+}
+
+impl StudyResult {
+    /// The limit states and then the systems.
+    pub fn answers(&self) -> impl Iterator<Item = (&String, &Answer)> {
+        self.limit_states.iter().chain(&self.systems)
+    }
+
+    /// Whether no answer is unresolved.
+    pub fn is_answered(&self) -> bool {
+        self.answers().all(|(_, answer)| answer.verdict != Verdict::Unresolved)
+    }
+
+    /// The result as it is printed and stored.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).unwrap_or_default() + "\n"
+    }
+}
+
+/// The cost of an analysis.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Evaluations {
+    /// How often the solver was started this time, retries included.
+    pub solver_runs: u64,
+    /// The runs that the store already had.
+    pub reused: u64,
+    /// The runs, new or reused, that failed.
+    pub failed: u64,
+    /// The longest chain of dependent batches, reused or not.
+    pub rounds: u64,
+    /// The points at which limit states were worked out, with or without the solver.
+    pub points: u64,
+}
+
+/// How far an answer can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    /// The 95% interval rests on runs of the true model, and is within the tolerance.
+    Verified,
+    /// The method has no error estimate.
+    Approximate,
+    /// No answer that can be stood behind.
+    Unresolved,
+}
+
+impl Verdict {
+    /// The word in results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Verified => "verified",
+            Self::Approximate => "approximate",
+            Self::Unresolved => "unresolved",
+        }
+    }
+}
+
+/// The answer for one limit state or system.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Answer {
+    /// The method's name.
+    pub method: String,
+    /// How far it can be trusted.
+    pub verdict: Verdict,
+    /// The probability of failure.
+    pub pf: Option<f64>,
+    /// -Φ⁻¹(pf), where that is finite.
+    pub beta: Option<f64>,
+    /// The 95% interval of pf.
+    pub interval: Option<[f64; 2]>,
+    /// The pf of each approximation that was made on the way.
+    pub estimates: ByName,
+    /// Nearest first.
+    pub design_points: Vec<DesignPoint>,
+    /// What to know before using the number.
+    pub warnings: Vec<String>,
+}
+
+/// A most probable point of failure.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DesignPoint {
+    /// Its signed distance from the origin of standard space.
+    pub beta: f64,
+    /// In the variables' units.
+    pub x: ByName,
+    /// The importance factors γ², which sum to 1.
+    pub importance: ByName,
+}
+
+/// Where a running analysis stands.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Progress {
+    /// What it has cost so far.
+    pub evaluations: Evaluations,
+    /// The runs that workers have now.
+    pub in_flight: u64,
+    /// The runs of this round that wait for a worker.
+    pub queued: u64,
+    /// The stage of each limit state and system.
+    pub stages: IndexMap<String, Stage>,
+}
+
+/// What is being done for one limit state.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Stage {
+    /// In plain words.
+    pub doing: String,
+    /// The provisional probability of failure.
+    pub pf: Option<f64>,
+}

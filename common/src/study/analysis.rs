@@ -1,0 +1,84 @@
+//! `[analysis]`.
+
+use betapoint_reliability::decomposition::Along;
+use betapoint_reliability::methods::{Method, Settings};
+use betapoint_reliability::random::Seed;
+use betapoint_reliability::search::{Algorithm, Search};
+
+use super::error::{Fault, Place};
+use super::file::AnalysisTable;
+use super::scope::{Scope, choice};
+
+/// The default budget of solver runs.
+const SOLVER_BUDGET: usize = 5000;
+/// The default budget of points that need no solver: a few seconds' work.
+const FORMULA_BUDGET: usize = 100_000_000;
+
+/// What to work out, and what it may cost.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Analysis {
+    /// The method and its settings.
+    pub settings: Settings,
+    /// The most solver runs for the whole study, new or reused.
+    pub max_runs: usize,
+    /// The most points for the whole study, with or without the solver.
+    pub max_points: usize,
+}
+
+pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Analysis, Fault> {
+    let (place, default) = (Place::of("analysis"), Settings::default());
+    let tolerance =
+        table.tolerance.as_ref().map(|t| scope.number(&place.key("tolerance"), t)).transpose()?;
+    if let Some(tolerance) = tolerance.filter(|&t| t <= 0.0 || t >= 1.0) {
+        return Err(place.key("tolerance").fault(
+            format!("`tolerance` cannot be {tolerance}"),
+            "it is a share of pf, between 0 and 1: 0.1 means ±10%",
+        ));
+    }
+    let points = scope.whole(&place, "points", &table.points, 3..=15)?;
+    if points.is_some_and(|points| points.is_multiple_of(2)) {
+        return Err(place
+            .key("points")
+            .fault("`points` must be odd", "one is the centre: try 3, 5 or 7"));
+    }
+    let searches = [
+        ("sqp", Algorithm::Sqp),
+        ("hlrf", Algorithm::Hlrf),
+        ("gradient-projection", Algorithm::GradientProjection),
+    ];
+    let search = Search {
+        algorithm: named(&place, "search", &table.search, &searches)?,
+        max_iterations: scope
+            .whole(&place, "max_iterations", &table.max_iterations, 1..=10_000)?
+            .unwrap_or(default.search.max_iterations),
+        ..default.search
+    };
+    let settings = Settings {
+        method: named(&place, "method", &table.method, &Method::NAMED)?,
+        seed: table.seed.map_or(default.seed, Seed),
+        tolerance: tolerance.unwrap_or(default.tolerance),
+        search,
+        points: points.unwrap_or(default.points),
+        along: named(
+            &place,
+            "integration",
+            &table.integration,
+            &[("linear", Along::Linear), ("quadratic", Along::Quadratic)],
+        )?,
+    };
+    let budget = scope.whole(&place, "max_evaluations", &table.max_evaluations, 1..=usize::MAX)?;
+    let max_runs = budget.unwrap_or(SOLVER_BUDGET);
+    let max_points =
+        if has_model { max_runs.max(FORMULA_BUDGET) } else { budget.unwrap_or(FORMULA_BUDGET) };
+    Ok(Analysis { settings, max_runs, max_points })
+}
+
+/// The choice under `key`, or its default.
+pub fn named<T: Copy + Default>(
+    place: &Place,
+    key: &str,
+    text: &Option<String>,
+    known: &[(&str, T)],
+) -> Result<T, Fault> {
+    text.as_ref().map_or(Ok(T::default()), |text| choice(&place.key(key), key, text, known))
+}

@@ -1,0 +1,86 @@
+//! From the study's text and the command line's changes to its layout.
+
+use serde_path_to_error::Segment;
+use toml::{Table, Value};
+
+use super::error::{Fault, Place};
+use super::file::StudyFile;
+use super::{Source, StudyError};
+use crate::suggest;
+
+/// The sections whose keys are the user's own names. A mistyped one after `--set` would define
+/// something new and change nothing, so there it must exist.
+const NAMED_SECTIONS: [&str; 4] = ["parameters", "variables", "formulas", "limit_states"];
+
+pub fn read(source: &Source) -> Result<(Table, StudyFile), StudyError> {
+    let table: Table = source.text.parse().map_err(|error: toml::de::Error| {
+        source.error(
+            error.span(),
+            error.message(),
+            "the study file is TOML: text and formulas go in quotes",
+        )
+    })?;
+    let mut document = Value::Table(table);
+    for change in &source.overrides {
+        apply(&mut document, change).map_err(|(problem, help)| {
+            source.error(None, &format!("with `--set {change}`: {problem}"), &help)
+        })?;
+    }
+    let file = serde_path_to_error::deserialize(document.clone())
+        .map_err(|error| source.explain(fault(&error)))?;
+    Ok((if let Value::Table(table) = document { table } else { Table::new() }, file))
+}
+
+fn apply(document: &mut Value, change: &str) -> Result<(), (String, String)> {
+    let example = || "write it like `--set parameters.limit=20`".to_owned();
+    let (path, text) =
+        change.split_once('=').ok_or_else(|| ("there is no `=`".into(), example()))?;
+    let keys: Vec<&str> = path.trim().split('.').take(8).collect();
+    let mut target = document;
+    for (depth, &key) in keys.iter().enumerate() {
+        target = match target {
+            Value::Table(table) => {
+                if depth == 1 && NAMED_SECTIONS.contains(&keys[0]) && !table.contains_key(key) {
+                    let help = suggest::among(key, table.keys().map(String::as_str));
+                    return Err((format!("[{}] has no `{key}`", keys[0]), help));
+                }
+                Some(table.entry(key).or_insert(Value::Table(Table::new())))
+            }
+            Value::Array(list) => key.parse().ok().and_then(|index: usize| list.get_mut(index)),
+            _ => None,
+        }
+        .ok_or_else(|| (format!("`{}` has no `{key}`", keys[..depth].join(".")), example()))?;
+    }
+    *target = text.trim().parse().unwrap_or_else(|_| Value::String(text.trim().into()));
+    Ok(())
+}
+
+/// Puts serde's messages into the study file's words.
+fn fault(error: &serde_path_to_error::Error<toml::de::Error>) -> Fault {
+    let keys = error.path().iter().filter_map(|segment| match segment {
+        Segment::Seq { index } => Some(index.to_string()),
+        Segment::Map { key } => Some(key.clone()),
+        _ => None,
+    });
+    let (place, message) = (Place(keys.collect()), error.inner().message());
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    if message.starts_with("unknown field") {
+        let key = quoted.next().unwrap_or_default();
+        return place.bad_key(format!("unknown key `{key}`"), suggest::among(key, quoted));
+    }
+    if message.starts_with("missing field") {
+        let key = quoted.next().unwrap_or_default();
+        return place.bad_key(format!("`{place}` has no `{key}`"), format!("add `{key} = ...`"));
+    }
+    let help = match &place.0[..] {
+        [model, command] if model == "model" && command == "command" => {
+            "there is no shell, so list the words: command = [\"ccx\", \"truss\"]"
+        }
+        [correlations] if correlations == "correlations" => {
+            "start each entry with [[correlations]]"
+        }
+        _ => "",
+    };
+    let message = message.replace("a sequence", "a list in [ ]").replace("a map", "a table");
+    place.fault(format!("`{place}`: {}", message.replace("u64", "a whole number, 0 or more")), help)
+}

@@ -1,0 +1,148 @@
+//! The layout of the study file, before any of it is checked.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::marker::PhantomData;
+
+use indexmap::IndexMap;
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::{self, IntoDeserializer, Visitor};
+use serde::{Deserialize, Deserializer};
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub struct StudyFile {
+    pub title: Option<String>,
+    pub parameters: IndexMap<String, Number>,
+    pub variables: IndexMap<String, OrTable<Number, IndexMap<String, Number>>>,
+    pub correlations: Vec<CorrelationEntry>,
+    pub model: Option<ModelTable>,
+    pub formulas: IndexMap<String, Number>,
+    pub limit_states: IndexMap<String, Number>,
+    pub analysis: AnalysisTable,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `between` and `value`")]
+pub struct CorrelationEntry {
+    pub between: Vec<String>,
+    pub value: Number,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub struct ModelTable {
+    pub command: Vec<String>,
+    #[serde(default)]
+    pub templates: Vec<String>,
+    #[serde(default)]
+    pub files: Vec<String>,
+    #[serde(default)]
+    pub env: BTreeMap<String, String>,
+    pub inputs: Option<Vec<String>>,
+    pub outputs: OrTable<Vec<String>, IndexMap<String, OutputEntry>>,
+    #[serde(default)]
+    pub gradients: bool,
+    #[serde(default)]
+    pub fail_if: Vec<OrTable<String, PatternEntry>>,
+    pub calculix_checks: Option<bool>,
+    pub timeout: Option<Number>,
+    pub retries: Option<Number>,
+    pub cpus: Option<Number>,
+    pub keep_failed: Option<Number>,
+    pub on_failure: Option<String>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a rule such as { file = \"out.txt\", after = \"stress\" }"
+)]
+pub struct OutputEntry {
+    pub file: String,
+    pub after: Option<String>,
+    pub line: Option<Number>,
+    pub column: Option<Number>,
+    pub regex: Option<String>,
+    pub json: Option<String>,
+    pub csv: Option<String>,
+    pub row: Option<Number>,
+    pub calculix: Option<String>,
+    pub set: Option<String>,
+    pub node: Option<Number>,
+    pub element: Option<Number>,
+    pub mode: Option<Number>,
+    pub component: Option<Number>,
+    pub take: Option<String>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `file` and `regex`")]
+pub struct PatternEntry {
+    pub file: String,
+    pub regex: String,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub struct AnalysisTable {
+    pub method: Option<String>,
+    pub seed: Option<u64>,
+    pub tolerance: Option<Number>,
+    pub max_evaluations: Option<Number>,
+    pub points: Option<Number>,
+    pub search: Option<String>,
+    pub max_iterations: Option<Number>,
+    pub integration: Option<String>,
+}
+
+/// A number, or text that is usually a formula.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "expected a number, or text in quotes")]
+pub enum Number {
+    Plain(f64),
+    Text(String),
+}
+
+/// A short form, or a table. Unlike an untagged enum, it keeps the error from inside the table.
+#[derive(Clone, Debug)]
+pub enum OrTable<Short, Table> {
+    Short(Short),
+    Table(Table),
+}
+
+impl<'de, S: Deserialize<'de>, T: Deserialize<'de>> Deserialize<'de> for OrTable<S, T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(OrTableVisitor(PhantomData))
+    }
+}
+
+struct OrTableVisitor<S, T>(PhantomData<(S, T)>);
+
+impl<'de, S: Deserialize<'de>, T: Deserialize<'de>> Visitor<'de> for OrTableVisitor<S, T> {
+    type Value = OrTable<S, T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a table")
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
+        T::deserialize(MapAccessDeserializer::new(map)).map(OrTable::Table)
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, list: A) -> Result<Self::Value, A::Error> {
+        S::deserialize(SeqAccessDeserializer::new(list)).map(OrTable::Short)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Self::Value, E> {
+        S::deserialize(text.into_deserializer()).map(OrTable::Short)
+    }
+
+    fn visit_i64<E: de::Error>(self, value: i64) -> Result<Self::Value, E> {
+        S::deserialize(value.into_deserializer()).map(OrTable::Short)
+    }
+
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<Self::Value, E> {
+        S::deserialize(value.into_deserializer()).map(OrTable::Short)
+    }
+}

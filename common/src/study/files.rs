@@ -1,0 +1,148 @@
+//! Finds the files that a model names.
+
+use std::collections::BTreeMap;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use super::error::{Fault, Place};
+use super::file::ModelTable;
+use crate::model::{BundledFile, Digest, InnerPath, MAX_FILES, Output};
+
+/// Endings of the scripts that interpreters take as an argument.
+const SCRIPTS: [&str; 10] = ["py", "sh", "bash", "awk", "pl", "rb", "tcl", "m", "jl", "R"];
+/// A link to a folder above it would otherwise be followed for ever.
+const MAX_DEPTH: usize = 32;
+
+/// The files of a model by their places in a run's folder, each with where it is read from.
+#[derive(Debug, Default)]
+pub struct Files {
+    pub bundled: BTreeMap<InnerPath, (BundledFile, PathBuf)>,
+    pub scripts: BTreeMap<String, Digest>,
+    /// The command, with the files that it names at their places in a run's folder.
+    pub command: Vec<String>,
+}
+
+pub fn collect(table: &ModelTable, folder: &Path, outputs: &[Output]) -> Result<Files, Fault> {
+    let mut files = Files::default();
+    for (key, names) in [("templates", &table.templates), ("files", &table.files)] {
+        for (index, name) in names.iter().enumerate() {
+            let place = Place::of("model").key(key).key(index);
+            files.add(&place, &folder.join(name), inner(&place, name)?, key == "templates", 0)?;
+        }
+    }
+    for (index, word) in table.command.iter().enumerate() {
+        let (place, source) = (Place::of("model").key("command").key(index), folder.join(word));
+        let mut word = word.clone();
+        let is_program =
+            source.is_file() && (is_script(&source) || (index == 0 && word.contains('/')));
+        if Path::new(&word).is_absolute() {
+            if source.is_file() && is_script(&source) {
+                files.scripts.insert(
+                    word.clone(),
+                    Digest::of_file(&source).map_err(unreadable(&place, &source))?,
+                );
+            }
+        } else if is_program {
+            let path = inner(&place, &word)?;
+            word = if index == 0 { format!("./{path}") } else { path.to_string() };
+            files.add(&place, &source, path, false, 0)?;
+        } else if index == 0
+            && word.contains('/')
+            && !word.contains("{{")
+            && !files.bundled.contains_key(&inner(&place, &word)?)
+        {
+            return Err(place.fault(
+                format!("there is no program `{word}`"),
+                "paths are relative to the study file",
+            ));
+        }
+        files.command.push(word);
+    }
+    for output in outputs {
+        if files.bundled.get(&output.file).is_some_and(|(file, _)| !file.template) {
+            return Err(Place::of("model").key("files").fault(
+                format!(
+                    "`{}` is sent to the solver, and `{}` is read from it",
+                    output.file, output.name
+                ),
+                "a run that wrote nothing would give the old value: leave it out of `files`",
+            ));
+        }
+    }
+    Ok(files)
+}
+
+impl Files {
+    fn add(
+        &mut self,
+        place: &Place,
+        source: &Path,
+        path: InnerPath,
+        template: bool,
+        depth: usize,
+    ) -> Result<(), Fault> {
+        if self.bundled.len() >= MAX_FILES || depth > MAX_DEPTH {
+            let problem =
+                format!("the model has more than {MAX_FILES} files, or folders {MAX_DEPTH} deep");
+            return Err(place.fault(problem, "list only what the solver reads"));
+        }
+        if source.is_dir() && !template {
+            for entry in source.read_dir().map_err(unreadable(place, source))? {
+                let name = entry.map_err(unreadable(place, source))?.file_name();
+                let name = name.to_string_lossy();
+                // Python and betapoint write these by themselves, and they would change the digest.
+                if name != "__pycache__" && !name.ends_with(".campaign") {
+                    self.add(
+                        place,
+                        &source.join(&*name),
+                        inner(place, &format!("{path}/{name}"))?,
+                        false,
+                        depth + 1,
+                    )?;
+                }
+            }
+            return Ok(());
+        }
+        let canonical = source.canonicalize().map_err(unreadable(place, source))?;
+        match self.bundled.get(&path) {
+            Some((_, other)) if *other == canonical => {}
+            Some(_) => {
+                return Err(place.fault(
+                    format!("two files would both be `{path}` in a run's folder"),
+                    "rename one",
+                ));
+            }
+            None => {
+                let file = BundledFile::describe(source, path.clone(), template)
+                    .map_err(unreadable(place, source))?;
+                self.bundled.insert(path, (file, canonical));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A file below the study keeps its path in a run's folder; one from elsewhere, its name.
+pub fn inner(place: &Place, name: &str) -> Result<InnerPath, Fault> {
+    let last = Path::new(name).file_name().unwrap_or_default().to_string_lossy().into_owned();
+    InnerPath::try_from(name.to_owned()).or_else(|_| InnerPath::try_from(last)).map_err(|_| {
+        place.fault(format!("`{name}` names no file or folder"), "list each by its name")
+    })
+}
+
+fn is_script(path: &Path) -> bool {
+    let mut start = [0; 2];
+    path.extension().is_some_and(|ending| SCRIPTS.iter().any(|known| ending == *known))
+        || (std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && &start == b"#!")
+}
+
+pub fn unreadable(place: &Place, path: &Path) -> impl Fn(io::Error) -> Fault + use<> {
+    let (place, path) = (place.clone(), path.to_owned());
+    move |error| {
+        place.fault(
+            format!("cannot read {}: {error}", path.display()),
+            "paths are relative to the study file",
+        )
+    }
+}

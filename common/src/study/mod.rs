@@ -1,0 +1,122 @@
+//! The study file: read, checked and compiled.
+
+mod analysis;
+mod document;
+mod error;
+mod file;
+mod files;
+mod outputs;
+mod problem;
+mod scope;
+mod solver;
+mod variables;
+
+use std::io::Read;
+use std::path::Path;
+
+pub use analysis::Analysis;
+pub use error::{Source, StudyError};
+use indexmap::IndexMap;
+pub use problem::{Problem, Quantity, Table};
+pub use solver::{OnFailure, Solver};
+pub use variables::Variable;
+
+use crate::text;
+
+/// The largest study file, in bytes: room for 100,000 variables.
+const MAX_BYTES: u64 = 16 << 20;
+
+/// A study in which everything that can be checked without a run has been.
+#[derive(Clone, Debug)]
+pub struct Study {
+    /// Its title.
+    pub title: Option<String>,
+    /// The variables and limit states.
+    pub problem: Problem,
+    /// The solver, if there is one.
+    pub solver: Option<Solver>,
+    /// What to work out.
+    pub analysis: Analysis,
+    /// The text that it was read from.
+    pub source: Source,
+    /// The same with the changes applied, for the result.
+    pub document: serde_json::Value,
+}
+
+impl Study {
+    /// Reads the file at `path`, with `overrides` of the form `dotted.key=value`.
+    pub fn load(path: &Path, overrides: &[String]) -> Result<Self, StudyError> {
+        let mut source = Source {
+            name: path.display().to_string(),
+            text: String::new(),
+            overrides: overrides.into(),
+        };
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+            .map_err(|error| {
+                source.error(
+                    None,
+                    &format!("cannot read the study: {error}"),
+                    "give the path of a .toml file",
+                )
+            })?;
+        if bytes.len() as u64 > MAX_BYTES {
+            let problem = format!("the study is larger than {} MiB", MAX_BYTES >> 20);
+            return Err(source.error(None, &problem, "is this the right file?"));
+        }
+        source.text = text::decode(&bytes).map_err(|line| {
+            source.error(None, &format!("line {line} is not UTF-8"), "save the file as UTF-8")
+        })?;
+        Self::parse(source, path.parent().unwrap_or(Path::new(".")))
+    }
+
+    /// Reads a study whose paths are relative to `folder`.
+    pub fn parse(source: Source, folder: &Path) -> Result<Self, StudyError> {
+        let (document, file) = document::read(&source)?;
+        let check = || {
+            let scope = problem::parameters(&file, &IndexMap::new())?;
+            let analysis = analysis::read(&file.analysis, &scope, file.model.is_some())?;
+            let solver = file
+                .model
+                .as_ref()
+                .map(|table| solver::read(&file, table, &scope, folder))
+                .transpose()?;
+            let problem = Problem::new(&file, scope, solver.as_ref().map(|solver| &solver.model))?;
+            Ok((analysis, solver, problem))
+        };
+        let (analysis, solver, problem) = check().map_err(|fault| source.explain(fault))?;
+        let document = serde_json::to_value(document).unwrap_or_default();
+        Ok(Self { title: file.title, problem, solver, analysis, source, document })
+    }
+
+    /// What is allowed, but probably not meant.
+    pub fn warnings(&self) -> Vec<String> {
+        let problem = &self.problem;
+        let mut used = vec![false; problem.variables.len()];
+        let correlated =
+            problem.joint.correlations().iter().flat_map(|correlation| correlation.between);
+        problem
+            .limit_states
+            .values()
+            .flat_map(|g| problem.variables_of(g))
+            .chain(correlated)
+            .for_each(|i| used[i] = true);
+        let unused: Vec<&str> = problem
+            .variables
+            .iter()
+            .zip(used)
+            .filter(|(_, used)| !used)
+            .map(|(v, _)| v.name.as_str())
+            .collect();
+
+        let mut warnings = Vec::new();
+        if !unused.is_empty() {
+            warnings.push(format!("no limit state depends on `{}`", unused.join("`, `")));
+        }
+        if self.solver.is_some() && problem.limit_states.values().all(|g| g.outputs.is_empty()) {
+            warnings.push("no limit state uses the solver's outputs, so it is never run".into());
+        }
+        warnings
+    }
+}

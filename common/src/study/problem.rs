@@ -1,0 +1,241 @@
+//! A study with its parameters fixed: the distribution, and the formulas compiled.
+
+use std::collections::BTreeSet;
+
+use betapoint_reliability::{Joint, Standard};
+use indexmap::IndexMap;
+
+use super::error::{Fault, Place};
+use super::file::{Number, StudyFile};
+use super::outputs;
+use super::scope::{self, Scope};
+use super::variables::{self, Variable};
+use crate::formula::{Formula, Operand, Program};
+use crate::model::Model;
+use crate::run::Inputs;
+
+/// The columns of a [`Table`] are the random variables, then the solver's outputs, then the
+/// named formulas in an order in which each needs only earlier ones.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    /// The parameters' values.
+    pub parameters: IndexMap<String, f64>,
+    /// The variables that have a spread.
+    pub variables: Vec<Variable>,
+    /// Their joint distribution.
+    pub joint: Joint,
+    /// The limit states. Failure is g ≤ 0.
+    pub limit_states: IndexMap<String, Quantity>,
+    outputs: usize,
+    formulas: Vec<Program>,
+    inputs: Vec<Quantity>,
+}
+
+/// A formula, with what it rests on.
+#[derive(Clone, Debug)]
+pub struct Quantity {
+    program: Program,
+    /// The named formulas that it needs, in order.
+    formulas: Vec<usize>,
+    /// The random variables that it uses, other than through the solver.
+    pub variables: Vec<usize>,
+    /// The solver's outputs that it uses.
+    pub outputs: Vec<usize>,
+}
+
+/// Values at several points, stored column after column.
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    values: Vec<f64>,
+    count: usize,
+    stack: Vec<f64>,
+}
+
+impl Table {
+    /// The number of points.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+}
+
+pub(super) fn parameters(
+    file: &StudyFile,
+    changed: &IndexMap<String, f64>,
+) -> Result<Scope, Fault> {
+    let mut scope = Scope::default();
+    scope.define_all("parameters", &file.parameters, |place, name, program| {
+        let value =
+            changed.get(name).copied().or(program.as_constant()).filter(|value| value.is_finite());
+        value.map(Operand::Constant).ok_or_else(|| {
+            place.fault(format!("`{name}` is not a finite number"), "check its value")
+        })
+    })?;
+    Ok(scope)
+}
+
+impl Problem {
+    pub(super) fn new(
+        file: &StudyFile,
+        mut scope: Scope,
+        model: Option<&Model>,
+    ) -> Result<Self, Fault> {
+        let constant = |name: &String| match scope.get(name) {
+            Some(Operand::Constant(value)) => Some((name.clone(), value)),
+            _ => None,
+        };
+        let parameters = file.parameters.keys().filter_map(constant).collect();
+        let outputs =
+            file.model.as_ref().map_or(Ok(Vec::new()), |table| outputs::read(table, &scope))?;
+        let (variables, joint) = variables::read(file, &mut scope)?;
+        for (index, (place, output)) in outputs.iter().enumerate() {
+            scope.define(place, &output.name, Operand::Column(variables.len() + index))?;
+        }
+        let (mut formulas, first) = (Vec::new(), variables.len() + outputs.len());
+        scope.define_all("formulas", &file.formulas, |_, _, program| {
+            Ok(program.as_constant().map(Operand::Constant).unwrap_or_else(|| {
+                formulas.push(program);
+                Operand::Column(first + formulas.len() - 1)
+            }))
+        })?;
+
+        let (limit_states, inputs) = (IndexMap::new(), Vec::new());
+        let mut problem = Self {
+            parameters,
+            variables,
+            joint,
+            limit_states,
+            outputs: outputs.len(),
+            formulas,
+            inputs,
+        };
+        for name in model.iter().flat_map(|model| &model.inputs) {
+            let place = Place::of("formulas").key(name);
+            let input = problem.quantity(scope.compile(&place, &Number::Text(name.clone()))?);
+            if !input.outputs.is_empty() {
+                let problem = format!("`{name}` is an input of the solver, but needs its outputs");
+                return Err(place.fault(problem, "an input can use only parameters and variables"));
+            }
+            problem.inputs.push(input);
+        }
+        for (name, number) in &file.limit_states {
+            let place = Place::of("limit_states").key(name);
+            let g = problem.quantity(scope.bind(&place, &margin(&place, number)?)?);
+            problem.limit_states.insert(name.clone(), g);
+        }
+        if problem.limit_states.is_empty() {
+            return Err(Place::of("limit_states").bad_key(
+                "the study has no limit state",
+                "add [limit_states] with a line such as margin = \"R - S\"; failure is g <= 0",
+            ));
+        }
+        Ok(problem)
+    }
+
+    fn quantity(&self, program: Program) -> Quantity {
+        let (outputs, formulas) = (self.variables.len(), self.variables.len() + self.outputs);
+        let (mut used, mut next) = (BTreeSet::new(), program.columns().collect::<Vec<_>>());
+        while let Some(column) = next.pop() {
+            if used.insert(column) && column >= formulas {
+                next.extend(self.formulas[column - formulas].columns());
+            }
+        }
+        Quantity {
+            program,
+            variables: used.range(..outputs).copied().collect(),
+            outputs: used.range(outputs..formulas).map(|column| column - outputs).collect(),
+            formulas: used.range(formulas..).map(|column| column - formulas).collect(),
+        }
+    }
+
+    /// The random variables that reach the solver.
+    pub fn solver_variables(&self) -> BTreeSet<usize> {
+        self.inputs.iter().flat_map(|input| &input.variables).copied().collect()
+    }
+
+    /// The random variables on which `quantity` depends, directly or through the solver.
+    pub fn variables_of(&self, quantity: &Quantity) -> BTreeSet<usize> {
+        let mut used =
+            if quantity.outputs.is_empty() { BTreeSet::new() } else { self.solver_variables() };
+        used.extend(&quantity.variables);
+        used
+    }
+
+    /// A table of `points`, with no outputs yet.
+    pub fn table(&self, points: &[Standard]) -> Table {
+        let mut table = Table::default();
+        self.fill(&mut table, points.len(), |columns| {
+            for (row, point) in points.iter().enumerate() {
+                point
+                    .iter()
+                    .enumerate()
+                    .for_each(|(axis, &u)| columns[axis * points.len() + row] = u);
+            }
+        });
+        table
+    }
+
+    /// Refills `table` with `count` points, whose standard coordinates `write` gives by columns.
+    pub fn fill(&self, table: &mut Table, count: usize, write: impl FnOnce(&mut [f64])) {
+        table.count = count;
+        table
+            .values
+            .resize((self.variables.len() + self.outputs + self.formulas.len()) * count, f64::NAN);
+        let variables = &mut table.values[..self.variables.len() * count];
+        write(variables);
+        self.joint.map_to_physical(variables, count);
+    }
+
+    /// What the solver sees at each point, before rounding.
+    pub fn input_values(&self, table: &mut Table) -> Vec<Vec<f64>> {
+        let mut rows = vec![Vec::with_capacity(self.inputs.len()); table.count];
+        for input in &self.inputs {
+            rows.iter_mut()
+                .zip(self.evaluate(input, table))
+                .for_each(|(row, &value)| row.push(value));
+        }
+        rows
+    }
+
+    /// The run that each point needs; `None` where an input is not finite.
+    pub fn inputs(&self, table: &mut Table) -> Vec<Option<Inputs>> {
+        self.input_values(table).into_iter().map(Inputs::new).collect()
+    }
+
+    /// Enters the solver's outputs for point `row`.
+    pub fn set_outputs(&self, table: &mut Table, row: usize, outputs: &[f64]) {
+        for (column, &value) in (self.variables.len()..).zip(outputs.iter().take(self.outputs)) {
+            table.values[column * table.count + row] = value;
+        }
+    }
+
+    /// Each limit state with every variable at its median, where the solver gives `outputs`.
+    pub fn at_medians(&self, outputs: &[f64]) -> Vec<(&str, f64)> {
+        let mut table = self.table(&[Standard::zeros(self.variables.len())]);
+        self.set_outputs(&mut table, 0, outputs);
+        self.limit_states
+            .iter()
+            .map(|(name, g)| (name.as_str(), self.evaluate(g, &mut table)[0]))
+            .collect()
+    }
+
+    /// The values of `quantity` at the table's points.
+    pub fn evaluate<'t>(&self, quantity: &Quantity, table: &'t mut Table) -> &'t [f64] {
+        let Table { values, count, stack } = table;
+        for &formula in &quantity.formulas {
+            let result = self.formulas[formula].evaluate(values, *count, stack);
+            values[(self.variables.len() + self.outputs + formula) * *count..][..*count]
+                .copy_from_slice(result);
+        }
+        quantity.program.evaluate(values, *count, stack)
+    }
+}
+
+/// A limit state written as `R < S` is 1 where the user means failure, and would be read as safe.
+fn margin(place: &Place, number: &Number) -> Result<Formula, Fault> {
+    let formula = scope::parse(place, number)?;
+    if formula.is_comparison() {
+        let help = "write a margin that is 0 or less at failure: \"R - S\", not \"R < S\"";
+        return Err(place.fault("a limit state cannot be a comparison", help));
+    }
+    Ok(formula)
+}

@@ -1,0 +1,185 @@
+//! `[model]`.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::analysis::named;
+use super::error::{Fault, Place};
+use super::file::{ModelTable, Number, StudyFile};
+use super::scope::Scope;
+use super::{files, outputs};
+use crate::model::{Digest, Limits, Model, Template};
+use crate::suggest;
+
+/// The default number of failed runs whose folders are kept.
+const KEEP_FAILED: usize = 20;
+
+/// What a failed run means.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum OnFailure {
+    /// Nothing is known about that point.
+    #[default]
+    Unknown,
+    /// The structure has collapsed there.
+    Failure,
+}
+
+/// A study's model, and how the study treats its runs.
+#[derive(Clone, Debug)]
+pub struct Solver {
+    /// What the workers need to know.
+    pub model: Model,
+    /// How they carry out its runs.
+    pub limits: Limits,
+    /// What a failed run means.
+    pub on_failure: OnFailure,
+    /// How many failed runs' folders are kept.
+    pub keep_failed: usize,
+    /// Where the content of each of the model's files is.
+    pub sources: BTreeMap<Digest, PathBuf>,
+}
+
+pub fn read(
+    file: &StudyFile,
+    table: &ModelTable,
+    scope: &Scope,
+    folder: &Path,
+) -> Result<Solver, Fault> {
+    let place = Place::of("model");
+    if table.command.first().is_none_or(|program| program.is_empty()) {
+        return Err(place
+            .key("command")
+            .fault("the command is empty", "list its words: [\"ccx\", \"truss\"]"));
+    }
+    if let Some(name) = table.env.keys().find(|name| name.is_empty() || name.contains(['=', '\0']))
+    {
+        return Err(place
+            .key("env")
+            .key(name)
+            .bad_key("not a name for an environment variable", "leave out the `=`"));
+    }
+    let outputs: Vec<_> =
+        outputs::read(table, scope)?.into_iter().map(|(_, output)| output).collect();
+    let files = files::collect(table, folder, &outputs)?;
+    let (inputs, json_inputs) = inputs(file, table, folder)?;
+    let whole = |key, number, range| scope.whole(&place, key, number, range);
+    let readings = [("unknown", OnFailure::Unknown), ("failure", OnFailure::Failure)];
+    Ok(Solver {
+        sources: files
+            .bundled
+            .values()
+            .map(|(file, source)| (file.digest.clone(), source.clone()))
+            .collect(),
+        model: Model {
+            command: files.command,
+            files: files.bundled.into_values().map(|(file, _)| file).collect(),
+            scripts: files.scripts,
+            env: table.env.clone(),
+            inputs,
+            json_inputs,
+            outputs,
+            gradients: table.gradients,
+            fail_if: outputs::failure_patterns(table)?,
+            calculix_checks: table.calculix_checks.unwrap_or(true),
+        },
+        limits: Limits {
+            timeout: table
+                .timeout
+                .as_ref()
+                .map(|timeout| duration(&place.key("timeout"), timeout))
+                .transpose()?,
+            retries: whole("retries", &table.retries, 0..=100)?.unwrap_or(0) as u32,
+            cpus: whole("cpus", &table.cpus, 1..=65_536)?.unwrap_or(1) as u32,
+        },
+        on_failure: named(&place, "on_failure", &table.on_failure, &readings)?,
+        keep_failed: whole("keep_failed", &table.keep_failed, 1..=1_000_000)?
+            .unwrap_or(KEEP_FAILED),
+    })
+}
+
+/// The names that the solver sees, and whether it gets them as JSON.
+fn inputs(
+    file: &StudyFile,
+    table: &ModelTable,
+    folder: &Path,
+) -> Result<(Vec<String>, bool), Fault> {
+    let place = Place::of("model");
+    let values = || file.parameters.keys().chain(file.variables.keys());
+    let defined: BTreeSet<&str> =
+        values().chain(file.formulas.keys()).map(String::as_str).collect();
+    for (index, name) in table.inputs.iter().flatten().enumerate() {
+        if !defined.contains(name.as_str()) {
+            let help = suggest::among(name, defined.iter().copied());
+            return Err(place
+                .key("inputs")
+                .key(index)
+                .fault(format!("unknown input `{name}`"), help));
+        }
+    }
+
+    let mut texts = Vec::new();
+    for (index, name) in table.templates.iter().enumerate() {
+        let (place, path) = (place.key("templates").key(index), folder.join(name));
+        let bytes = std::fs::read(&path).map_err(files::unreadable(&place, &path))?;
+        texts.push((place, name.as_str(), bytes));
+    }
+    let words = table.command.iter().enumerate();
+    texts.extend(words.map(|(index, word)| {
+        (place.key("command").key(index), "the command", word.clone().into_bytes())
+    }));
+
+    let mut used = BTreeSet::new();
+    for (place, label, bytes) in texts {
+        let template = Template::new(&bytes).map_err(|error| {
+            place.fault(
+                format!("{label}, {error}"),
+                "to write `{{` itself, put it between {% raw %} and {% endraw %}",
+            )
+        })?;
+        for (name, line) in template.names() {
+            if !defined.contains(name.as_str()) {
+                if template.provides(&name) {
+                    continue;
+                }
+                let help = suggest::among(&name, defined.iter().copied());
+                return Err(
+                    place.fault(format!("{label}, line {line}: unknown name `{name}`"), help)
+                );
+            } else if table.inputs.as_ref().is_some_and(|inputs| !inputs.contains(&name)) {
+                return Err(place.fault(
+                    format!("{label}, line {line}: `{name}` is not among `inputs`"),
+                    "add it there",
+                ));
+            }
+            used.insert(name);
+        }
+    }
+    let templated = !table.templates.is_empty() || !used.is_empty();
+    let names: BTreeSet<String> = match &table.inputs {
+        Some(inputs) => inputs.iter().cloned().collect(),
+        None if templated => used,
+        None => values().cloned().collect(),
+    };
+    Ok((names.into_iter().collect(), table.inputs.is_some() || !templated))
+}
+
+/// Seconds, or text such as `1h 30m`.
+fn duration(place: &Place, number: &Number) -> Result<Duration, Fault> {
+    let seconds = |seconds: f64| Duration::try_from_secs_f64(seconds).ok();
+    let duration = match number {
+        Number::Plain(value) => seconds(*value),
+        Number::Text(text) => {
+            humantime::parse_duration(text).ok().or_else(|| seconds(text.parse().ok()?))
+        }
+    };
+    let year = Duration::from_secs(366 * 86_400);
+    duration.filter(|duration| (Duration::from_millis(1)..=year).contains(duration)).ok_or_else(
+        || {
+            place.fault(
+                format!("`{place}` is not a length of time up to a year"),
+                "write it like \"90s\", \"10m\" or \"2h 30m\"",
+            )
+        },
+    )
+}

@@ -1,0 +1,47 @@
+//! From a method's estimate to the answer in the result.
+
+use betapoint_common::result::{Answer, ByName, DesignPoint, Verdict};
+use betapoint_common::study::Study;
+use betapoint_reliability::{Estimate, Standing};
+
+pub fn answer(study: &Study, estimate: Estimate) -> Answer {
+    let by_name = |values: &[f64]| -> ByName {
+        study
+            .problem
+            .variables
+            .iter()
+            .zip(values)
+            .map(|(variable, &value)| (variable.name.clone(), value))
+            .collect()
+    };
+    let probability = estimate.standing.probability();
+    let mut warnings = estimate.warnings;
+    let (verdict, interval) = match estimate.standing {
+        Standing::Verified(_, interval) => (Verdict::Verified, Some(interval)),
+        Standing::Approximate(_) => (Verdict::Approximate, None),
+        Standing::Unresolved(reason) => {
+            warnings.insert(0, reason.to_string());
+            (Verdict::Unresolved, None)
+        }
+    };
+    let finite = |point: &&betapoint_reliability::DesignPoint| {
+        point.x.0.iter().chain(&point.importance).all(|x| x.is_finite())
+    };
+    let points = estimate.design_points.iter().filter(finite);
+    Answer {
+        method: study.analysis.settings.method.name().into(),
+        verdict,
+        pf: probability.map(|p| p.pf),
+        beta: probability.map(|p| p.beta).filter(|beta| beta.is_finite()),
+        interval,
+        estimates: estimate.estimates.into_iter().map(|(name, pf)| (name.into(), pf)).collect(),
+        design_points: points
+            .map(|p| DesignPoint {
+                beta: p.beta,
+                x: by_name(&p.x.0),
+                importance: by_name(&p.importance),
+            })
+            .collect(),
+        warnings,
+    }
+}

@@ -1,0 +1,168 @@
+//! A study's limit state as the methods see it: standard points in, values of g out.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use betapoint_common::number;
+use betapoint_common::run::Outputs;
+use betapoint_common::study::{OnFailure, Problem, Quantity, Study, Table};
+use betapoint_reliability::{LimitState, Response, Standard, Stencil, Unresolved};
+
+use super::session::Session;
+
+/// The step for differentiating formulas, which are exact to 16 digits.
+const FORMULA_STEP: f64 = 1e-5;
+/// An output that shows fewer digits than this is taken to be a round number, not a rounded one.
+const FEWEST_DIGITS: usize = 3;
+
+pub struct StudyLimitState<'a> {
+    name: &'a str,
+    g: &'a Quantity,
+    study: &'a Study,
+    problem: &'a Problem,
+    session: &'a Session<'a>,
+    /// Whether a point had no value because its run failed, or because the formula is undefined.
+    met_failure: Cell<bool>,
+    met_undefined: Cell<bool>,
+}
+
+type Runs = Vec<Option<Rc<Outputs>>>;
+
+impl<'a> StudyLimitState<'a> {
+    pub fn new(name: &'a str, g: &'a Quantity, study: &'a Study, session: &'a Session<'a>) -> Self {
+        let (met_failure, met_undefined) = Default::default();
+        Self { name, g, study, problem: &study.problem, session, met_failure, met_undefined }
+    }
+
+    /// What the user should know about the points that gave no value.
+    pub fn warnings(&self) -> Vec<String> {
+        let failed = match self.on_failure() {
+            OnFailure::Failure => {
+                "some solver runs failed, and count as failures of the structure (`on_failure`)"
+            }
+            OnFailure::Unknown => {
+                "some solver runs failed, so nothing is known at those points; see the campaign's \
+                 failed/ folder, and --retry-failed"
+            }
+        };
+        let undefined = "the formula is undefined at some points (such as the root or logarithm of a negative number)";
+        let met = [(&self.met_failure, failed), (&self.met_undefined, undefined)];
+        met.into_iter().filter(|(met, _)| met.get()).map(|(_, warning)| warning.into()).collect()
+    }
+
+    fn on_failure(&self) -> OnFailure {
+        self.study.solver.as_ref().map(|solver| solver.on_failure).unwrap_or_default()
+    }
+
+    /// The responses at `points`, and their runs if g needs the solver.
+    async fn respond(&self, points: &[Standard]) -> Result<(Vec<Response>, Runs), Unresolved> {
+        let mut table = self.problem.table(points);
+        let runs = if self.g.outputs.is_empty() {
+            self.session.spend(points.len()).await?;
+            Vec::new()
+        } else {
+            self.session.outputs(&self.problem.inputs(&mut table)).await?
+        };
+        for (row, outputs) in runs.iter().enumerate() {
+            outputs
+                .as_ref()
+                .inspect(|outputs| self.problem.set_outputs(&mut table, row, &outputs.values));
+        }
+        let response = |(row, &g): (usize, &f64)| {
+            let failed = matches!(runs.get(row), Some(None));
+            self.met_failure.set(self.met_failure.get() || failed);
+            self.met_undefined.set(self.met_undefined.get() || (!failed && g.is_nan()));
+            match self.on_failure() {
+                _ if !failed => Response::of(g),
+                OnFailure::Failure => Response::Side(true),
+                OnFailure::Unknown => Response::Unknown,
+            }
+        };
+        let responses =
+            self.problem.evaluate(self.g, &mut table).iter().enumerate().map(response).collect();
+        Ok((responses, runs))
+    }
+
+    /// ∂g/∂u at `u` by the chain rule: the formulas are differenced, with the solver replaced by
+    /// its tangent. An axis that moves an input with no gradient gets no slope.
+    fn slopes(&self, u: &Standard, outputs: &Outputs) -> Vec<Option<f64>> {
+        let centre =
+            self.problem.input_values(&mut self.problem.table(std::slice::from_ref(u))).concat();
+        let slope = |axis: usize| {
+            let mut ends = [u.clone(), u.clone()];
+            ends[0][axis] -= FORMULA_STEP;
+            ends[1][axis] += FORMULA_STEP;
+            let mut table = self.problem.table(&ends);
+            for (row, inputs) in self.problem.input_values(&mut table).iter().enumerate() {
+                let mut values = outputs.values.clone();
+                for &output in &self.g.outputs {
+                    let moves = inputs
+                        .iter()
+                        .zip(&centre)
+                        .map(|(x, centre)| x - centre)
+                        .zip(outputs.gradients.get(output)?);
+                    values[output] += moves
+                        .filter(|(dx, _)| *dx != 0.0)
+                        .map(|(dx, &slope)| Some(dx * slope?))
+                        .sum::<Option<f64>>()?;
+                }
+                self.problem.set_outputs(&mut table, row, &values);
+            }
+            let ends = self.problem.evaluate(self.g, &mut table);
+            Some((ends[1] - ends[0]) / (2.0 * FORMULA_STEP)).filter(|slope| slope.is_finite())
+        };
+        (0..u.len()).map(slope).collect()
+    }
+
+    /// How far g moves at `u` when each output changes by one in its last printed digit.
+    fn resolution(&self, u: &Standard, outputs: &Outputs, runs: &Runs) -> f64 {
+        let at = |table: &mut Table, values: &[f64]| {
+            self.problem.set_outputs(table, 0, values);
+            self.problem.evaluate(self.g, table)[0]
+        };
+        let mut table = self.problem.table(std::slice::from_ref(u));
+        let centre = at(&mut table, &outputs.values);
+        let change = |&output: &usize| {
+            let seen = || runs.iter().flatten().map(|run| run.values[output]);
+            let digits = seen().map(number::significant_digits).fold(FEWEST_DIGITS, usize::max);
+            let magnitude = seen().map(f64::abs).fold(0.0, f64::max).log10().floor();
+            let mut values = outputs.values.clone();
+            values[output] += 10f64.powf(magnitude + 1.0 - digits as f64);
+            (at(&mut table, &values) - centre).abs()
+        };
+        self.g.outputs.iter().map(change).filter(|change| change.is_finite()).sum()
+    }
+}
+
+impl LimitState for StudyLimitState<'_> {
+    fn dimension(&self) -> usize {
+        self.problem.variables.len()
+    }
+
+    async fn evaluate(&self, points: &[Standard]) -> Result<Vec<Response>, Unresolved> {
+        Ok(self.respond(points).await?.0)
+    }
+
+    async fn evaluate_stencil(&self, points: &[Standard]) -> Result<Stencil, Unresolved> {
+        let (responses, runs) = self.respond(points).await?;
+        let mut stencil = Stencil { responses, ..Stencil::default() };
+        if let Some(Some(outputs)) = runs.first() {
+            if self.offers_slopes() {
+                stencil.slopes = self.slopes(&points[0], outputs);
+            }
+            if !self.problem.solver_variables().is_empty() {
+                stencil.resolution = self.resolution(&points[0], outputs, &runs);
+            }
+        }
+        Ok(stencil)
+    }
+
+    fn offers_slopes(&self) -> bool {
+        !self.g.outputs.is_empty()
+            && self.study.solver.as_ref().is_some_and(|solver| solver.model.gradients)
+    }
+
+    fn progress(&self, stage: &str, pf: Option<f64>) {
+        self.session.set_stage(self.name, stage, pf);
+    }
+}

@@ -1,0 +1,96 @@
+//! Runs a study's methods on its limit states, with solver runs from a [`Runner`].
+
+mod answer;
+mod limit_state;
+mod session;
+
+use betapoint_common::VERSION;
+use betapoint_common::result::{Answer, FORMAT, Progress, StudyResult};
+use betapoint_common::run::Inputs;
+use betapoint_common::study::{Quantity, Study};
+use betapoint_reliability::{
+    Estimate, LimitState, Probability, Standard, Standing, Unresolved, methods,
+};
+use futures::future::join_all;
+use indexmap::IndexMap;
+use limit_state::StudyLimitState;
+use session::Session;
+
+use crate::dispatch::Load;
+use crate::{Arrival, Stop};
+
+/// What happens during a round.
+#[derive(Debug)]
+pub enum News {
+    /// A run has finished, or was in the store.
+    Arrived(Arrival),
+    /// Where the others are.
+    Load(Load),
+}
+
+/// Where an analysis gets its solver runs, and who watches it.
+pub trait Runner {
+    /// Blocks until each of `inputs`, which are distinct, has been passed to `listener`.
+    fn run(
+        &self,
+        inputs: Vec<Inputs>,
+        listener: &mut dyn FnMut(News) -> Result<(), Stop>,
+    ) -> Result<(), Stop>;
+
+    /// Hears how the analysis stands. An error ends it.
+    fn report(&self, progress: &Progress) -> Result<(), Stop>;
+}
+
+/// Analyses `study` from the start. It is deterministic, so on a store that has its runs, this
+/// is also how a campaign resumes.
+pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> {
+    let session = Session::new(runner, &study.analysis, study.solver.is_some());
+    let limit_states = &study.problem.limit_states;
+    let answers = session.drive(join_all(
+        limit_states.iter().map(|(name, g)| limit_state(name, g, study, &session)),
+    ))?;
+    let progress = session.progress();
+    runner.report(&progress)?;
+    Ok(StudyResult {
+        format: FORMAT,
+        version: VERSION.into(),
+        title: study.title.clone(),
+        seed: study.analysis.settings.seed.0,
+        evaluations: progress.evaluations,
+        limit_states: limit_states.keys().cloned().zip(answers).collect(),
+        systems: IndexMap::new(),
+        warnings: study.warnings(),
+        model_digest: study.solver.as_ref().map(|solver| solver.model.digest()),
+        study: study.document.clone(),
+    })
+}
+
+async fn limit_state(
+    name: &str,
+    quantity: &Quantity,
+    study: &Study,
+    session: &Session<'_>,
+) -> Answer {
+    let g = StudyLimitState::new(name, quantity, study, session);
+    let mut estimate = if study.problem.variables_of(quantity).is_empty() {
+        constant(&g).await.unwrap_or_else(Estimate::from)
+    } else {
+        methods::analyse(&g, &study.problem.joint, &study.analysis.settings).await
+    };
+    estimate.warnings.extend(g.warnings());
+    g.progress("done", estimate.standing.probability().map(|p| p.pf));
+    answer::answer(study, estimate)
+}
+
+/// A limit state that no random variable reaches either always fails or never does.
+async fn constant(g: &impl LimitState) -> Result<Estimate, Unresolved> {
+    let fails = g.evaluate(&[Standard::zeros(g.dimension())]).await?[0]
+        .fails()
+        .ok_or(Unresolved::NoStart)?;
+    let pf = f64::from(fails);
+    let mut estimate = Estimate::new(Standing::Verified(Probability::of(pf), [pf, pf]));
+    estimate
+        .warnings
+        .push(format!("this limit state depends on no random variable, so pf is exactly {pf}"));
+    Ok(estimate)
+}

@@ -1,0 +1,153 @@
+//! Gathers the points that all limit states want into rounds of distinct runs.
+
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
+
+use betapoint_common::result::{Progress, Stage};
+use betapoint_common::run::{Inputs, Outputs};
+use betapoint_common::study::Analysis;
+use betapoint_reliability::Unresolved;
+use betapoint_reliability::rounds::Rounds;
+use indexmap::IndexSet;
+
+use super::{News, Runner};
+use crate::{Arrival, Stop};
+
+/// Outcomes are held in memory up to this many; older ones are asked of the store again.
+const HELD: usize = 50_000;
+
+pub struct Session<'a> {
+    runner: &'a dyn Runner,
+    analysis: &'a Analysis,
+    has_model: bool,
+    rounds: Rounds,
+    state: RefCell<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// A digest of every run asked for so far.
+    seen: HashSet<[u8; 16]>,
+    /// The runs of the coming round, in the order asked for.
+    wanted: IndexSet<Inputs>,
+    /// `None` is a failed run.
+    held: HashMap<Inputs, Option<Rc<Outputs>>>,
+    stop: Option<Stop>,
+    progress: Progress,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(runner: &'a dyn Runner, analysis: &'a Analysis, has_model: bool) -> Self {
+        Self { runner, analysis, has_model, rounds: Rounds::default(), state: RefCell::default() }
+    }
+
+    /// Runs `analysis` to its end, a round at a time.
+    pub fn drive<T>(&self, analysis: impl Future<Output = T>) -> Result<T, Stop> {
+        self.rounds.drive(analysis, || self.run_round())
+    }
+
+    pub fn progress(&self) -> Progress {
+        self.state.borrow().progress.clone()
+    }
+
+    pub fn set_stage(&self, name: &str, doing: &str, pf: Option<f64>) {
+        let stages = &mut self.state.borrow_mut().progress.stages;
+        let pf = pf.or(stages.get(name).and_then(|stage| stage.pf));
+        stages.insert(name.into(), Stage { doing: doing.into(), pf });
+    }
+
+    /// Counts `points` that need no solver, as one batch.
+    pub async fn spend(&self, points: usize) -> Result<(), Unresolved> {
+        self.count_points(points)?;
+        self.rounds.wait().await;
+        Ok(())
+    }
+
+    /// The outputs of the run at each of `inputs`; `None` where it failed or there are none.
+    pub async fn outputs(
+        &self,
+        inputs: &[Option<Inputs>],
+    ) -> Result<Vec<Option<Rc<Outputs>>>, Unresolved> {
+        if self.request(inputs)? {
+            self.rounds.wait().await;
+        }
+        let is_held = |inputs: &&Inputs| self.state.borrow().held.contains_key(*inputs);
+        let older: IndexSet<Inputs> =
+            inputs.iter().flatten().filter(|inputs| !is_held(inputs)).cloned().collect();
+        if !older.is_empty()
+            && let Err(stop) = self.fetch(older, false)
+        {
+            self.state.borrow_mut().stop = Some(stop);
+            self.rounds.wait().await;
+        }
+        let held = &self.state.borrow().held;
+        Ok(inputs.iter().map(|inputs| held.get(inputs.as_ref()?)?.clone()).collect())
+    }
+
+    /// Adds the new ones among `inputs` to the coming round, and says whether any is in it.
+    fn request(&self, inputs: &[Option<Inputs>]) -> Result<bool, Unresolved> {
+        let new: indexmap::IndexMap<[u8; 16], &Inputs> = {
+            let seen = &self.state.borrow().seen;
+            let new = inputs.iter().flatten().map(|inputs| (fingerprint(inputs), inputs));
+            new.filter(|(print, _)| !seen.contains(print)).collect()
+        };
+        if self.state.borrow().seen.len() + new.len() > self.analysis.max_runs {
+            return Err(Unresolved::OutOfBudget);
+        }
+        self.count_points(inputs.len())?;
+        let state = &mut *self.state.borrow_mut();
+        state.seen.extend(new.keys());
+        state.wanted.extend(new.into_values().cloned());
+        Ok(inputs.iter().flatten().any(|inputs| state.wanted.contains(inputs)))
+    }
+
+    fn count_points(&self, more: usize) -> Result<(), Unresolved> {
+        let points = &mut self.state.borrow_mut().progress.evaluations.points;
+        if *points + more as u64 > self.analysis.max_points as u64 {
+            return Err(Unresolved::OutOfBudget);
+        }
+        *points += more as u64;
+        Ok(())
+    }
+
+    fn run_round(&self) -> Result<(), Stop> {
+        let wanted = {
+            let state = &mut *self.state.borrow_mut();
+            state.stop.take().map_or(Ok(()), Err)?;
+            state.progress.evaluations.rounds +=
+                u64::from(!self.has_model || !state.wanted.is_empty());
+            if state.held.len() > HELD {
+                state.held.clear();
+            }
+            self.runner.report(&state.progress)?;
+            std::mem::take(&mut state.wanted)
+        };
+        if wanted.is_empty() { Ok(()) } else { self.fetch(wanted, true) }
+    }
+
+    fn fetch(&self, inputs: IndexSet<Inputs>, first_time: bool) -> Result<(), Stop> {
+        self.runner.run(inputs.into_iter().collect(), &mut |news| {
+            let State { held, progress, .. } = &mut *self.state.borrow_mut();
+            match news {
+                News::Arrived(Arrival { inputs, outcome, attempts }) => {
+                    let count = &mut progress.evaluations;
+                    count.solver_runs += u64::from(attempts);
+                    count.reused += u64::from(first_time && attempts == 0);
+                    count.failed += u64::from(first_time && outcome.outputs().is_none());
+                    held.insert(inputs, outcome.outputs().cloned().map(Rc::new));
+                }
+                News::Load(load) => {
+                    (progress.in_flight, progress.queued) = (load.in_flight, load.queued)
+                }
+            }
+            self.runner.report(progress)
+        })
+    }
+}
+
+fn fingerprint(inputs: &Inputs) -> [u8; 16] {
+    let mut print = [0; 16];
+    print.copy_from_slice(&blake3::hash(&inputs.to_bytes()).as_bytes()[..16]);
+    print
+}

@@ -1,0 +1,329 @@
+//! Which worker runs what: a synchronous state machine.
+//!
+//! Events go in and commands come out, with the time as an argument. gRPC and SQLite are
+//! adapters around it, so every fault can be played to it in a test.
+
+mod health;
+mod schedule;
+mod types;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::time::Duration;
+
+use betapoint_common::model::{Digest, Limits};
+use betapoint_common::run::{Inputs, RunKey};
+use betapoint_proto::Report;
+pub use types::{CampaignId, Command, Event, Load, Policy, Profile, Time, WorkerId, Workload};
+
+/// The state of dispatch.
+#[derive(Debug)]
+pub struct Dispatcher {
+    policy: Policy,
+    now: Time,
+    /// Every run that is wanted or held, and not yet recorded.
+    runs: HashMap<RunKey, Pending>,
+    campaigns: BTreeMap<CampaignId, Queue>,
+    models: HashMap<Digest, Experience>,
+    workers: BTreeMap<WorkerId, Worker>,
+    /// Workers that may have room, and workers with failures in doubt. They spare a large
+    /// cluster from being searched after each event.
+    free: BTreeSet<WorkerId>,
+    doubted: BTreeSet<WorkerId>,
+    /// Workers of an earlier coordinator, and how long nothing is handed out for their sake.
+    expected: BTreeMap<WorkerId, Time>,
+    commands: Vec<Command>,
+}
+
+#[derive(Debug, Default)]
+struct Pending {
+    campaigns: Vec<CampaignId>,
+    holder: Option<WorkerId>,
+}
+
+#[derive(Debug)]
+struct Queue {
+    model: Digest,
+    limits: Limits,
+    /// In the order asked for. Runs that are held or done are dropped when they reach the front.
+    waiting: VecDeque<Inputs>,
+    load: Load,
+}
+
+/// What is known of a model's runs.
+#[derive(Debug, Default)]
+struct Experience {
+    limits: Limits,
+    proof: Option<Inputs>,
+    /// The longest that a run has taken, or had taken when its worker's time ran out.
+    longest: Option<Duration>,
+}
+
+#[derive(Debug)]
+struct Worker {
+    profile: Profile,
+    connected: bool,
+    joined: Time,
+    /// When it loses its runs, unless it is heard from.
+    expires: Time,
+    leases: BTreeMap<RunKey, Lease>,
+    health: health::Health,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Lease {
+    since: Time,
+    purpose: Purpose,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Purpose {
+    Work,
+    /// A run that is known to succeed, to test the worker.
+    Control,
+    /// A run that failed on another worker, to test the model.
+    SecondOpinion,
+}
+
+impl Dispatcher {
+    /// A dispatcher with no workers and no campaigns.
+    pub fn new(policy: Policy) -> Self {
+        Self {
+            policy,
+            now: Time::ZERO,
+            runs: HashMap::new(),
+            campaigns: BTreeMap::new(),
+            models: HashMap::new(),
+            workers: BTreeMap::new(),
+            free: BTreeSet::new(),
+            doubted: BTreeSet::new(),
+            expected: BTreeMap::new(),
+            commands: Vec::new(),
+        }
+    }
+
+    /// Takes note of `event`. Runs are handed out by [`Dispatcher::schedule`].
+    pub fn handle(&mut self, event: Event, now: Time) -> Vec<Command> {
+        self.now = now;
+        match event {
+            Event::Opened(campaign, workload) => self.open(campaign, workload),
+            Event::Wanted(campaign, inputs) => self.want(campaign, inputs),
+            Event::Closed(campaign) => self.close(campaign),
+            Event::Expected(worker) => {
+                _ = self.expected.insert(worker, now.saturating_add(self.lease() / 3))
+            }
+            Event::Joined(worker, profile, holding) => self.join(worker, profile, holding),
+            Event::Heard(worker) => self.renew(&worker, true),
+            Event::Disconnected(worker) => self.renew(&worker, false),
+            Event::Finished(worker, report) => self.finish(worker, report),
+            Event::Returned(worker, key, fault) => {
+                self.end_lease(&worker, &key);
+                self.requeue(&worker, &key);
+                fault.inspect(|fault| self.set_aside(&worker, &key.model, fault));
+            }
+            Event::Left(worker) => self.remove(&worker),
+            Event::Tick => self.tick(),
+        }
+        std::mem::take(&mut self.commands)
+    }
+
+    /// Where a campaign's runs are.
+    pub fn load(&self, campaign: CampaignId) -> Load {
+        self.campaigns.get(&campaign).map(|queue| queue.load).unwrap_or_default()
+    }
+
+    /// How long a worker may be silent.
+    pub fn lease(&self) -> Duration {
+        if let Policy::Cluster { lease } = self.policy { lease } else { Duration::MAX }
+    }
+
+    fn open(&mut self, campaign: CampaignId, Workload { model, limits, proof, longest }: Workload) {
+        self.models.insert(model.clone(), Experience { limits, proof, longest });
+        // A new campaign often follows a repair, so every worker gets another chance.
+        self.workers.values_mut().for_each(|worker| worker.health.pardon(&model));
+        self.campaigns.insert(
+            campaign,
+            Queue { model, limits, waiting: VecDeque::new(), load: Load::default() },
+        );
+    }
+
+    fn want(&mut self, campaign: CampaignId, inputs: Vec<Inputs>) {
+        let Some(queue) = self.campaigns.get_mut(&campaign) else { return };
+        for inputs in inputs {
+            let pending = self
+                .runs
+                .entry(RunKey { model: queue.model.clone(), inputs: inputs.clone() })
+                .or_default();
+            if pending.campaigns.contains(&campaign) {
+                continue;
+            }
+            pending.campaigns.push(campaign);
+            if pending.holder.is_some() {
+                queue.load.in_flight += 1;
+            } else {
+                queue.load.queued += 1;
+                queue.waiting.push_back(inputs);
+            }
+        }
+    }
+
+    fn close(&mut self, campaign: CampaignId) {
+        self.campaigns.remove(&campaign);
+        let mut abandoned = Vec::new();
+        self.runs.retain(|key, pending| {
+            let was_wanted = pending.campaigns.extract_if(.., |c| *c == campaign).count() > 0;
+            let keep = !was_wanted || !pending.campaigns.is_empty();
+            abandoned.extend(
+                pending.holder.clone().filter(|_| !keep).map(|holder| (holder, key.clone())),
+            );
+            keep
+        });
+        abandoned.sort();
+        abandoned.into_iter().for_each(|(holder, key)| self.call_off(&holder, &key));
+    }
+
+    fn join(&mut self, id: WorkerId, profile: Profile, holding: Vec<RunKey>) {
+        let now = self.now;
+        self.expected.remove(&id);
+        let worker = self.workers.entry(id.clone()).or_insert_with(|| Worker {
+            profile: Profile::default(),
+            connected: true,
+            joined: now,
+            expires: now,
+            leases: BTreeMap::new(),
+            health: health::Health::default(),
+        });
+        worker.profile = profile;
+        // An assignment can be lost with a connection.
+        let holding = BTreeSet::from_iter(holding);
+        let lost: Vec<_> = worker.leases.extract_if(.., |key, _| !holding.contains(key)).collect();
+        let unknown: Vec<_> = holding
+            .into_iter()
+            .filter(|key| !worker.leases.contains_key(key) && !worker.health.doubts(key))
+            .collect();
+        worker.leases.extend(
+            unknown
+                .iter()
+                .map(|key| (key.clone(), Lease { since: Time::ZERO, purpose: Purpose::Work })),
+        );
+        lost.iter().for_each(|(key, _)| self.requeue(&id, key));
+        for key in unknown {
+            if self.runs.entry(key.clone()).or_default().holder.is_none() {
+                self.set_holder(&key, Some(id.clone()));
+            }
+        }
+        self.renew(&id, true);
+        self.free.insert(id);
+    }
+
+    fn renew(&mut self, id: &WorkerId, connected: bool) {
+        let lease = self.lease();
+        if let Some(worker) = self.workers.get_mut(id) {
+            worker.connected = connected;
+            worker.expires = self.now.saturating_add(if connected { lease } else { lease / 3 });
+        }
+    }
+
+    fn finish(&mut self, id: WorkerId, report: Box<Report>) {
+        let lease = self.end_lease(&id, &report.run.key);
+        if report.run.outcome.outputs().is_some() {
+            let experience = self.models.entry(report.run.key.model.clone()).or_default();
+            experience.proof.get_or_insert_with(|| report.run.key.inputs.clone());
+            experience.longest =
+                experience.longest.max(Duration::try_from_secs_f64(report.run.seconds).ok());
+            lease.inspect(|lease| self.believe(&id, &report.run.key.model, lease.since));
+            self.settle(id, report);
+        } else if self.policy == Policy::SoleWorker {
+            self.settle(id, report);
+        } else {
+            self.doubt(id, report, lease.map(|lease| lease.purpose));
+        }
+    }
+
+    /// Accepts a result. One that is late or a duplicate is recorded too; the store keeps the first.
+    fn settle(&mut self, id: WorkerId, report: Box<Report>) {
+        let key = &report.run.key;
+        let pending = self.runs.remove(key).unwrap_or_default();
+        for campaign in &pending.campaigns {
+            if let Some(Queue { load, .. }) = self.campaigns.get_mut(campaign) {
+                *(if pending.holder.is_some() { &mut load.in_flight } else { &mut load.queued }) -=
+                    1;
+            }
+        }
+        pending.holder.filter(|holder| *holder != id).inspect(|holder| self.call_off(holder, key));
+        self.commands.push(Command::Record(id, report, pending.campaigns));
+    }
+
+    /// Tells a worker that a run of its is no longer needed.
+    fn call_off(&mut self, id: &WorkerId, key: &RunKey) {
+        let failed = self.workers.get_mut(id).is_some_and(|worker| worker.health.drop_doubt(key));
+        self.commands.push(if failed {
+            Command::Discard(id.clone(), key.clone())
+        } else {
+            Command::Abandon(id.clone(), key.clone())
+        });
+    }
+
+    fn end_lease(&mut self, id: &WorkerId, key: &RunKey) -> Option<Lease> {
+        let lease = self.workers.get_mut(id)?.leases.remove(key)?;
+        self.free.insert(id.clone());
+        Some(lease)
+    }
+
+    /// Puts a run back at the front of the queue, if it is this worker's.
+    fn requeue(&mut self, id: &WorkerId, key: &RunKey) {
+        if self.runs.get(key).is_some_and(|pending| pending.holder.as_ref() == Some(id)) {
+            self.set_holder(key, None);
+        }
+    }
+
+    /// Moves a run between a worker and the queues of the campaigns that want it.
+    fn set_holder(&mut self, key: &RunKey, holder: Option<WorkerId>) {
+        let Some(pending) = self.runs.get_mut(key) else { return };
+        for campaign in &pending.campaigns {
+            let Some(Queue { load, waiting, .. }) = self.campaigns.get_mut(campaign) else {
+                continue;
+            };
+            if holder.is_some() {
+                (load.queued, load.in_flight) = (load.queued - 1, load.in_flight + 1);
+            } else {
+                (load.queued, load.in_flight) = (load.queued + 1, load.in_flight - 1);
+                waiting.push_front(key.inputs.clone());
+            }
+        }
+        pending.holder = holder;
+        if pending.holder.is_none() && pending.campaigns.is_empty() {
+            self.runs.remove(key);
+        }
+    }
+
+    fn remove(&mut self, id: &WorkerId) {
+        let Some(worker) = self.workers.remove(id) else { return };
+        self.free.remove(id);
+        self.doubted.remove(id);
+        let out_of_time =
+            worker.profile.ends.is_some_and(|ends| self.now + schedule::WIND_DOWN >= ends);
+        for (key, lease) in worker.leases.iter().rev() {
+            if let Some(experience) =
+                self.models.get_mut(&key.model).filter(|_| out_of_time && !lease.since.is_zero())
+            {
+                experience.longest = experience.longest.max(Some(self.now - lease.since));
+            }
+            self.requeue(id, key);
+        }
+        worker.health.doubted_keys().for_each(|key| self.requeue(id, key));
+    }
+
+    fn tick(&mut self) {
+        let now = self.now;
+        let absent = self.expected.extract_if(.., |_, until| *until <= now).map(|(id, _)| id);
+        let expired = self
+            .workers
+            .iter()
+            .filter(|(_, worker)| worker.expires <= now)
+            .map(|(id, _)| id.clone());
+        for id in absent.chain(expired).collect::<Vec<_>>() {
+            self.remove(&id);
+            self.commands.push(Command::Evict(id));
+        }
+    }
+}

@@ -1,0 +1,295 @@
+//! Carries out the dispatcher's commands on the store, the workers' streams and the campaigns.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use betapoint_common::model::Digest;
+use betapoint_common::run::{Inputs, RunKey, StoredRun};
+use betapoint_proto::v1::{self, coordinator_message::Kind, worker_message};
+use betapoint_proto::{Malformed, Report};
+
+use super::{Arrival, Job, Link, Update};
+use crate::Stop;
+use crate::dispatch::{
+    CampaignId, Command, Dispatcher, Event, Load, Policy, Profile, WorkerId, Workload,
+};
+use crate::store::{Selection, Store, StoreError};
+
+/// How often leases are checked.
+const TICK: Duration = Duration::from_millis(250);
+/// The most jobs between two commits.
+const BATCH: usize = 1000;
+/// Heartbeats per lease: a few may be late without harm.
+const BEATS: u32 = 6;
+
+pub struct State {
+    pub store: Store,
+    dispatcher: Dispatcher,
+    started: Instant,
+    workers: HashMap<WorkerId, Connection>,
+    campaigns: HashMap<CampaignId, Subscriber>,
+    /// Accepted, and not yet committed.
+    results: Vec<(WorkerId, Box<Report>, Vec<CampaignId>)>,
+}
+
+struct Connection {
+    link: Link,
+    name: String,
+    /// The models that it has been sent.
+    models: HashSet<Digest>,
+}
+
+struct Subscriber {
+    model: Digest,
+    updates: mpsc::Sender<Update>,
+    load: Load,
+}
+
+impl State {
+    pub(super) fn new(store: Store, policy: Policy) -> Self {
+        let (workers, campaigns, results) = Default::default();
+        Self {
+            store,
+            dispatcher: Dispatcher::new(policy),
+            started: Instant::now(),
+            workers,
+            campaigns,
+            results,
+        }
+    }
+
+    pub(super) fn run(mut self, inbox: &mpsc::Receiver<Option<Job>>) {
+        let mut next_tick = Instant::now() + TICK;
+        loop {
+            let first =
+                match inbox.recv_timeout(next_tick.saturating_duration_since(Instant::now())) {
+                    Err(RecvTimeoutError::Timeout) => None,
+                    received => Some(received.unwrap_or(None)),
+                };
+            // Results that came during one commit share the next.
+            for job in first.into_iter().chain(inbox.try_iter().take(BATCH)) {
+                let Some(job) = job else { return self.commit() };
+                job(&mut self);
+            }
+            if Instant::now() >= next_tick {
+                next_tick = Instant::now() + TICK;
+                self.handle(Event::Tick);
+            }
+            self.commit();
+            let commands = self.dispatcher.schedule(self.started.elapsed());
+            self.obey(commands);
+            self.commit();
+            for (&id, campaign) in &mut self.campaigns {
+                let load = self.dispatcher.load(id);
+                if std::mem::replace(&mut campaign.load, load) != load {
+                    let _ = campaign.updates.send(Update::Load(load));
+                }
+            }
+        }
+    }
+
+    pub fn open(&mut self, id: CampaignId, workload: Workload, updates: mpsc::Sender<Update>) {
+        self.campaigns.insert(
+            id,
+            Subscriber { model: workload.model.clone(), updates, load: Load::default() },
+        );
+        self.handle(Event::Opened(id, workload));
+    }
+
+    pub fn close(&mut self, id: CampaignId) {
+        self.campaigns.remove(&id);
+        self.handle(Event::Closed(id));
+    }
+
+    /// Forgets a campaign's run if it is stored as failed, so that it is tried again.
+    pub fn forget_failure(&mut self, id: CampaignId, inputs: Inputs) -> Result<(), StoreError> {
+        let Some(campaign) = self.campaigns.get(&id) else { return Ok(()) };
+        let stored = self.store.find(&RunKey { model: campaign.model.clone(), inputs })?;
+        let failed = stored.filter(|stored| stored.run.outcome.outputs().is_none());
+        failed.map_or(Ok(()), |stored| self.store.forget(&Selection::Run(stored.id)).map(drop))
+    }
+
+    /// Answers from the store what it can, and has the rest run.
+    pub fn want(&mut self, id: CampaignId, inputs: Vec<Inputs>) {
+        self.commit();
+        let Some(model) = self.campaigns.get(&id).map(|campaign| campaign.model.clone()) else {
+            return;
+        };
+        let (mut known, mut new) = (Vec::new(), Vec::new());
+        for inputs in inputs {
+            let key = RunKey { model: model.clone(), inputs };
+            match self.store.find(&key) {
+                Ok(Some(StoredRun { run, .. })) => {
+                    known.push(Arrival { inputs: key.inputs, outcome: run.outcome, attempts: 0 })
+                }
+                Ok(None) => new.push(key.inputs),
+                Err(error) => return self.update(id, Update::Stopped(error.into())),
+            }
+        }
+        self.update(id, Update::Reused(known));
+        self.handle(Event::Wanted(id, new));
+    }
+
+    pub fn connect(&mut self, link: Link, hello: v1::Hello) {
+        let holding = match hello.holding.into_iter().map(RunKey::try_from).collect() {
+            Ok(holding) => holding,
+            Err(error) => {
+                let _ = link.outbox.send(Err(error.into()));
+                return;
+            }
+        };
+        let left = hello
+            .seconds_left
+            .map(|seconds| Duration::try_from_secs_f64(seconds.min(1e9)).unwrap_or_default());
+        let name: String = hello.name.chars().filter(|c| !c.is_control()).take(200).collect();
+        let ends = left.map(|left| self.started.elapsed() + left);
+        let profile = Profile { name: name.clone(), cpus: hello.cpus, ends, job: hello.job };
+        let id = WorkerId::from(hello.id);
+        self.workers.insert(id.clone(), Connection { link, name, models: HashSet::new() });
+        let heartbeat = (self.dispatcher.lease() / BEATS).min(Duration::from_secs(60));
+        self.send(
+            &id,
+            Kind::Welcome(v1::Welcome { heartbeat_millis: heartbeat.as_millis() as u64 }),
+        );
+        self.handle(Event::Joined(id, profile, holding));
+    }
+
+    /// Takes a message from a worker; `None` means that its connection has ended.
+    pub fn receive(&mut self, id: &WorkerId, serial: u64, message: Option<worker_message::Kind>) {
+        let Some(connection) =
+            self.workers.get(id).filter(|connection| connection.link.serial == serial)
+        else {
+            return;
+        };
+        let event = message.map_or(Ok(Event::Disconnected(id.clone())), |message| {
+            self.read(id, &connection.name, message)
+        });
+        let event = event.unwrap_or_else(|error| {
+            let _ = connection.link.outbox.send(Err(error.into()));
+            Event::Left(id.clone())
+        });
+        if matches!(event, Event::Disconnected(_) | Event::Left(_)) {
+            self.commit();
+            self.workers.remove(id);
+        }
+        self.handle(event);
+    }
+
+    fn read(
+        &self,
+        id: &WorkerId,
+        name: &str,
+        message: worker_message::Kind,
+    ) -> Result<Event, Malformed> {
+        Ok(match message {
+            worker_message::Kind::Hello(_) => return Err(Malformed("a second Hello")),
+            worker_message::Kind::Heartbeat(beat) => {
+                self.send(id, Kind::Heartbeat(beat));
+                Event::Heard(id.clone())
+            }
+            worker_message::Kind::Leaving(_) => Event::Left(id.clone()),
+            worker_message::Kind::Returned(run) => {
+                Event::Returned(id.clone(), v1::RunKey::required(run.key)?, run.fault)
+            }
+            worker_message::Kind::Finished(finished) => {
+                let report = finished.into_report(name)?;
+                let (key, outputs) = (&report.run.key, report.run.outcome.outputs());
+                let Some(model) = self.store.model(&key.model) else {
+                    // It was working for a coordinator with another store.
+                    self.send(id, Kind::Recorded(key.into()));
+                    return Ok(Event::Returned(id.clone(), report.run.key, None));
+                };
+                if key.inputs.values().len() != model.inputs.len()
+                    || outputs.is_some_and(|outputs| !outputs.fit(model))
+                {
+                    return Err(Malformed("a result that does not fit its model"));
+                }
+                Event::Finished(id.clone(), Box::new(report))
+            }
+        })
+    }
+
+    fn handle(&mut self, event: Event) {
+        let commands = self.dispatcher.handle(event, self.started.elapsed());
+        self.obey(commands);
+    }
+
+    fn obey(&mut self, commands: Vec<Command>) {
+        for command in commands {
+            match command {
+                Command::Assign(id, key, limits) => {
+                    let is_new = self
+                        .workers
+                        .get_mut(&id)
+                        .is_some_and(|worker| worker.models.insert(key.model.clone()));
+                    if let Some(model) = self.store.model(&key.model).filter(|_| is_new) {
+                        self.send(&id, Kind::Model(model.to_json()));
+                    }
+                    self.send(&id, Kind::Assign(v1::Assign::new(&key, limits)));
+                }
+                Command::Abandon(id, key) => self.send(&id, Kind::Abandon((&key).into())),
+                Command::Discard(id, key) => self.send(&id, Kind::Recorded((&key).into())),
+                Command::Record(id, report, campaigns) => {
+                    self.results.push((id, report, campaigns))
+                }
+                Command::Evict(id) => _ = self.workers.remove(&id),
+                Command::Stop(campaign, reason) => {
+                    self.update(campaign, Update::Stopped(Stop::CannotRun(reason)))
+                }
+                Command::Warn(campaign, warning) => self.update(campaign, Update::Warning(warning)),
+            }
+        }
+    }
+
+    /// Makes the accepted results durable, and only then lets anybody know. If the store cannot
+    /// take them, the campaigns stop and the results wait here for another try.
+    fn commit(&mut self) {
+        if self.results.is_empty() {
+            return;
+        }
+        let stored = match self.store.insert(self.results.iter().map(|(_, report, _)| &report.run))
+        {
+            Ok(stored) => stored,
+            Err(error) => {
+                let stop = Stop::from(error);
+                for id in self.campaigns.keys().copied().collect::<Vec<_>>() {
+                    self.update(id, Update::Stopped(stop.clone()));
+                    self.close(id);
+                }
+                return;
+            }
+        };
+        for ((worker, report, campaigns), StoredRun { id, run }) in
+            std::mem::take(&mut self.results).into_iter().zip(stored)
+        {
+            self.send(&worker, Kind::Recorded((&run.key).into()));
+            let arrival = Arrival {
+                inputs: run.key.inputs,
+                outcome: run.outcome,
+                attempts: report.run.attempts,
+            };
+            for (rank, &campaign) in campaigns.iter().enumerate() {
+                // A run that two campaigns waited for is the first one's, and reused by the other.
+                let arrival = Arrival {
+                    attempts: if rank == 0 { arrival.attempts } else { 0 },
+                    ..arrival.clone()
+                };
+                self.update(campaign, Update::Ran(arrival, id, report.files.clone()));
+            }
+        }
+    }
+
+    fn send(&self, id: &WorkerId, kind: Kind) {
+        if let Some(connection) = self.workers.get(id) {
+            // A closed stream is reported by its reader.
+            let _ = connection.link.outbox.send(Ok(v1::CoordinatorMessage { kind: Some(kind) }));
+        }
+    }
+
+    fn update(&self, id: CampaignId, update: Update) {
+        if let Some(campaign) = self.campaigns.get(&id) {
+            let _ = campaign.updates.send(update);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! The univariate decomposition: g as a sum of functions of single rotated axes (Wei 2006, 3.1).
+
+mod curve;
+mod frame;
+mod probability;
+mod product;
+
+pub use curve::Curve;
+pub use frame::Frame;
+pub use product::Along;
+
+use crate::search::Mpp;
+use crate::{LimitState, Standard, Unresolved};
+
+/// The outer nodes, in standard deviations from the centre. Curves are then interpolated, not
+/// extrapolated, over 99.7% of an axis.
+const REACH: f64 = 3.0;
+
+/// The offsets of `points` evenly spaced nodes; `points` is odd, so that one is the centre.
+pub fn node_offsets(points: usize) -> Vec<f64> {
+    let half = (points / 2).max(1);
+    // Three nodes at ±√3 give a quartic the right mean.
+    let spacing = if half == 1 { 3f64.sqrt() } else { REACH / half as f64 };
+    (0..=2 * half).map(|i| (i as f64 - half as f64) * spacing).collect()
+}
+
+/// g(v) ≈ g(c) + Σ yᵢ(vᵢ - cᵢ), in a rotated frame, with each yᵢ zero at the centre c.
+#[derive(Clone, Debug)]
+pub struct Decomposition {
+    frame: Frame,
+    centre: Standard,
+    value: f64,
+    curves: Vec<Curve>,
+    lost: usize,
+}
+
+impl Decomposition {
+    /// The decomposition at a design point, from one round of (`points` - 1) · N runs.
+    pub async fn at(g: &impl LimitState, mpp: &Mpp, points: usize) -> Result<Self, Unresolved> {
+        Self::fit(g, &mpp.tangent().u, Frame::towards(&mpp.alpha()), points).await
+    }
+
+    /// The decomposition at any `centre`. A node whose run fails is tried again nearer the centre.
+    pub async fn fit(
+        g: &impl LimitState,
+        centre: &Standard,
+        frame: Frame,
+        points: usize,
+    ) -> Result<Self, Unresolved> {
+        let offsets = node_offsets(points);
+        let spacing = offsets[1] - offsets[0];
+        let place = |&(axis, offset): &(usize, f64)| {
+            let mut v = Standard::zeros(centre.len());
+            v[axis] = offset;
+            if offset == 0.0 { centre.clone() } else { centre + frame.unrotate(&v) }
+        };
+        let mut wanted: Vec<(usize, f64)> =
+            (0..centre.len()).flat_map(|axis| offsets.iter().map(move |&x| (axis, x))).collect();
+        let mut nodes = vec![Vec::new(); centre.len()];
+        let mut lost = 0;
+        for _ in 0..2 {
+            let responses = g.evaluate(&wanted.iter().map(place).collect::<Vec<_>>()).await?;
+            let mut again = Vec::new();
+            for (&(axis, offset), response) in wanted.iter().zip(responses) {
+                match response.value() {
+                    Some(value) => nodes[axis].push((offset, value)),
+                    None if offset == 0.0 => return Err(Unresolved::NoStart),
+                    None => again.push((axis, offset - 0.5 * spacing.copysign(offset))),
+                }
+            }
+            lost = lost.max(again.len());
+            wanted = again;
+            if wanted.is_empty() {
+                break;
+            }
+        }
+
+        let value = nodes[0].iter().find(|node| node.0 == 0.0).map_or(0.0, |node| node.1);
+        let mut curves = Vec::new();
+        for (axis, mut nodes) in nodes.into_iter().enumerate() {
+            if nodes.len() < 2 {
+                return Err(Unresolved::Unsuitable(
+                    "every run along one axis of the decomposition failed; look at the failed runs"
+                        .into(),
+                ));
+            }
+            nodes.sort_by(|a, b| a.0.total_cmp(&b.0));
+            nodes.iter_mut().for_each(|node| node.1 -= value);
+            let main = axis == frame.axis();
+            curves.push(if main { Curve::along_main_axis(nodes) } else { Curve::lagrange(nodes) });
+        }
+        Ok(Self { centre: frame.rotate(centre), frame, value, curves, lost })
+    }
+
+    /// The surrogate's value at `u`.
+    pub fn value(&self, u: &Standard) -> f64 {
+        let v = self.frame.rotate(u);
+        self.value + (0..v.len()).map(|axis| self.term(axis, v[axis])).sum::<f64>()
+    }
+
+    /// The number of nodes that gave no value at the first try.
+    pub fn lost_nodes(&self) -> usize {
+        self.lost
+    }
+
+    /// The distance of the nearest point of the surrogate's surface that lies in a plane of the
+    /// main axis and one other. If that is less than |β|, the search stopped at a saddle.
+    pub fn nearest_in_planes(&self) -> f64 {
+        let main = self.frame.axis();
+        let pieces = self.curves[main].pieces();
+        let origin_side = self.value + self.term(main, 0.0) <= 0.0;
+        let mut nearest = f64::INFINITY;
+        for axis in self.transverse() {
+            for v in (-30..=30).map(|k| f64::from(k) / 10.0) {
+                let level = -self.value - self.term(axis, v);
+                if (self.term(main, 0.0) <= level) != origin_side {
+                    nearest = nearest.min(v.abs());
+                }
+                pieces.below(level, |from, to| {
+                    for end in [from, to].into_iter().filter(|end| end.is_finite()) {
+                        if (self.curves[main].at(end) - level).abs() <= 1e-9 * level.abs() {
+                            nearest = nearest.min(v.hypot(end + self.centre[main]));
+                        }
+                    }
+                });
+            }
+        }
+        nearest
+    }
+
+    /// The term of `axis` at the rotated coordinate `v`.
+    fn term(&self, axis: usize, v: f64) -> f64 {
+        self.curves[axis].at(v - self.centre[axis])
+    }
+
+    fn transverse(&self) -> impl Iterator<Item = usize> + use<> {
+        let main = self.frame.axis();
+        (0..self.curves.len()).filter(move |&axis| axis != main)
+    }
+}

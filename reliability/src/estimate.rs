@@ -1,0 +1,142 @@
+//! What a method answers, and how far that can be trusted.
+
+use crate::normal::{self, Tails};
+use crate::{Physical, Standard};
+
+/// A failure probability with its reliability index, which keeps its digits when pf is near 1.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Probability {
+    /// The probability of failure.
+    pub pf: f64,
+    /// -Φ⁻¹(pf).
+    pub beta: f64,
+}
+
+impl Probability {
+    /// From the probability of failure.
+    pub fn of(pf: f64) -> Self {
+        Self::of_tails(Tails::from_below(pf.clamp(0.0, 1.0)))
+    }
+
+    /// From the probabilities of failure (`below`) and of survival (`above`).
+    pub fn of_tails(tails: Tails) -> Self {
+        Self { pf: tails.below, beta: -tails.standard() }
+    }
+
+    /// From the reliability index.
+    pub fn of_beta(beta: f64) -> Self {
+        Self { pf: normal::cdf(-beta), beta }
+    }
+}
+
+/// A probability never travels without its standing.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Standing {
+    /// The 95% interval rests on runs of the true model, and is within the tolerance.
+    Verified(Probability, [f64; 2]),
+    /// The method has no error estimate.
+    Approximate(Probability),
+    /// No answer that can be stood behind, and why.
+    Unresolved(Unresolved),
+}
+
+impl Standing {
+    /// The probability, where there is one.
+    pub fn probability(&self) -> Option<Probability> {
+        match self {
+            Self::Verified(probability, _) | Self::Approximate(probability) => Some(*probability),
+            Self::Unresolved(_) => None,
+        }
+    }
+}
+
+/// Why there is no answer. Each message says what to try.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Unresolved {
+    /// The next batch would pass `max_evaluations`.
+    #[error("the budget of evaluations is spent; raise `max_evaluations` and run again")]
+    OutOfBudget,
+    /// The limit state has no value where the search starts.
+    #[error(
+        "the limit state has no value at the start of the search; \
+         check its formula and the solver at the variables' medians"
+    )]
+    NoStart,
+    /// The limit state does not change.
+    #[error(
+        "the limit state does not change around the start of the search; check that the \
+         variables reach the solver and that it prints enough digits"
+    )]
+    Flat,
+    /// No step improves on the last point.
+    #[error(
+        "the search for the design point stalled at distance {distance:.3}, where g = {g:.4e}; \
+         the limit state may never reach 0, or be rough there; try another `search` or method"
+    )]
+    Stalled {
+        /// How far from the origin the search stood.
+        distance: f64,
+        /// The limit state there.
+        g: f64,
+    },
+    /// The search ran out of iterations.
+    #[error(
+        "the search for the design point did not converge in {0} iterations; \
+         try another `search` or method"
+    )]
+    NotConverged(usize),
+    /// The search left the range in which a probability can be represented.
+    #[error(
+        "the limit state does not reach 0 within {0} standard deviations along the search; \
+         check its threshold and units"
+    )]
+    TooFar(f64),
+    /// The method's assumptions do not hold.
+    #[error("{0}")]
+    Unsuitable(String),
+}
+
+/// A most probable point of failure.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DesignPoint {
+    /// Its distance from the origin; negative when the origin fails.
+    pub beta: f64,
+    /// In standard space.
+    pub u: Standard,
+    /// In the variables' units.
+    pub x: Physical,
+    /// The importance factor γ² of each variable.
+    pub importance: Vec<f64>,
+}
+
+/// The answer for one limit state.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Estimate {
+    /// The probability and its standing.
+    pub standing: Standing,
+    /// The pf of each approximation that was made on the way, by name.
+    pub estimates: Vec<(&'static str, f64)>,
+    /// Nearest first.
+    pub design_points: Vec<DesignPoint>,
+    /// What the user should know before using the number.
+    pub warnings: Vec<String>,
+}
+
+impl Estimate {
+    /// An answer with nothing beside it.
+    pub fn new(standing: Standing) -> Self {
+        Self { standing, estimates: Vec::new(), design_points: Vec::new(), warnings: Vec::new() }
+    }
+
+    /// Makes `probability` the answer, and records it under `name`.
+    pub(crate) fn approximate(&mut self, name: &'static str, probability: Probability) {
+        self.standing = Standing::Approximate(probability);
+        self.estimates.push((name, probability.pf));
+    }
+}
+
+impl From<Unresolved> for Estimate {
+    fn from(reason: Unresolved) -> Self {
+        Self::new(Standing::Unresolved(reason))
+    }
+}

@@ -1,0 +1,80 @@
+//! The one thing that a method needs from outside: values of the limit state.
+
+use crate::{Standard, Unresolved};
+
+/// What the limit state gave at one point. Failure is g ≤ 0.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Response {
+    /// A finite value of g.
+    Value(f64),
+    /// No value, but the side is known: `true` is failure. This is a failed run in a study
+    /// that reads one as collapse, or an infinite g.
+    Side(bool),
+    /// No value and no side: a failed run, or a formula that is undefined there.
+    Unknown,
+}
+
+impl Response {
+    /// Classifies any number.
+    pub fn of(g: f64) -> Self {
+        match g {
+            _ if g.is_nan() => Self::Unknown,
+            _ if g.is_infinite() => Self::Side(g < 0.0),
+            _ => Self::Value(g),
+        }
+    }
+
+    /// The inverse of [`Response::of`].
+    pub fn number(self) -> f64 {
+        match self {
+            Self::Value(g) => g,
+            Self::Side(true) => f64::NEG_INFINITY,
+            Self::Side(false) => f64::INFINITY,
+            Self::Unknown => f64::NAN,
+        }
+    }
+
+    /// The value of g, if there is one.
+    pub fn value(self) -> Option<f64> {
+        if let Self::Value(g) = self { Some(g) } else { None }
+    }
+
+    /// Whether the structure fails there, if that is known.
+    pub fn fails(self) -> Option<bool> {
+        (self != Self::Unknown).then(|| self.number() <= 0.0)
+    }
+}
+
+/// A batch of responses, with what is known for differentiating at its first point.
+#[derive(Clone, Debug, Default)]
+pub struct Stencil {
+    /// One response per point.
+    pub responses: Vec<Response>,
+    /// ∂g/∂uᵢ at the first point, for the axes that the solver's gradients cover. May be empty.
+    pub slopes: Vec<Option<f64>>,
+    /// The change in g that one unit in the last printed digit of the solver's outputs makes.
+    pub resolution: f64,
+}
+
+/// A limit state in standard space. Each call is one batch, whose points run side by side.
+#[expect(async_fn_in_trait, reason = "methods run on one thread, so the futures need not be Send")]
+pub trait LimitState {
+    /// The number of variables.
+    fn dimension(&self) -> usize;
+
+    /// The responses at `points`. A point asked for twice costs one run.
+    async fn evaluate(&self, points: &[Standard]) -> Result<Vec<Response>, Unresolved>;
+
+    /// Like [`LimitState::evaluate`], for a point followed by its neighbours.
+    async fn evaluate_stencil(&self, points: &[Standard]) -> Result<Stencil, Unresolved> {
+        Ok(Stencil { responses: self.evaluate(points).await?, ..Stencil::default() })
+    }
+
+    /// Whether a stencil may come with slopes, so that its neighbours are better not sent yet.
+    fn offers_slopes(&self) -> bool {
+        false
+    }
+
+    /// Tells the user what the method is doing, and its best pf so far.
+    fn progress(&self, _stage: &str, _pf: Option<f64>) {}
+}

@@ -1,0 +1,113 @@
+//! A study as betapoint understood it.
+
+use betapoint_common::run::Outputs;
+use betapoint_common::study::Study;
+
+use crate::layout::{counted, number, plain, row, table};
+
+/// The correlations listed.
+const MOST_PAIRS: usize = 20;
+
+/// The variables' moments, the correlations, the model and the planned cost.
+pub fn understood(study: &Study) -> String {
+    let mut blocks: Vec<String> = study.title.iter().map(|title| plain(title) + "\n").collect();
+    blocks.extend([variables(study), correlations(study), model(study), plan(study)]);
+    blocks.push(study.warnings().iter().map(|warning| format!("warning: {warning}\n")).collect());
+    blocks.retain(|block| !block.is_empty());
+    blocks.join("\n")
+}
+
+/// The solver's outputs and the limit states, with every variable at its median.
+pub fn trial(study: &Study, outputs: Option<&Outputs>) -> String {
+    let names =
+        study.solver.iter().flat_map(|solver| &solver.model.outputs).map(|output| &output.name);
+    let values = outputs.map_or(&[][..], |outputs| &outputs.values);
+    let mut rows: Vec<_> =
+        names.zip(values).map(|(name, value)| row(["output", name, &value.to_string()])).collect();
+    for (name, g) in study.problem.at_medians(values) {
+        let side = match g {
+            _ if g.is_nan() => "undefined",
+            _ if g <= 0.0 => "fails",
+            _ => "safe",
+        };
+        rows.push(row(["limit state", name, &number(g), side]));
+    }
+    format!("With every variable at its median:\n{}", table("  ", &rows))
+}
+
+fn variables(study: &Study) -> String {
+    let problem = &study.problem;
+    let [low, median, high] = [-3.09, 0.0, 3.09].map(|u| problem.joint.marginal_values(u));
+    let mut rows =
+        vec![row(["variable", "distribution", "mean", "std", "0.1%", "median", "99.9%"])];
+    for (i, (variable, (mean, std))) in
+        problem.variables.iter().zip(problem.joint.moments()).enumerate()
+    {
+        let [mean, std, low, median, high] = [mean, std, low[i], median[i], high[i]].map(number);
+        rows.push(row([&variable.name, variable.kind.name(), &mean, &std, &low, &median, &high]));
+    }
+    table("", &rows)
+}
+
+fn correlations(study: &Study) -> String {
+    let (joint, name) = (&study.problem.joint, |i: usize| &study.problem.variables[i].name);
+    let mut rows = vec![row(["correlation", "Pearson", "in normal space"])];
+    for (given, normal) in
+        joint.correlations().iter().zip(joint.normal_correlations()).take(MOST_PAIRS)
+    {
+        let pair = format!("{}, {}", name(given.between[0]), name(given.between[1]));
+        rows.push(row([&pair, &given.value.to_string(), &format!("{:.6}", normal.value)]));
+    }
+    match joint.correlations().len() {
+        0 => String::new(),
+        count @ 1.. if count > MOST_PAIRS => {
+            format!("{}and {} more\n", table("", &rows), count - MOST_PAIRS)
+        }
+        _ => table("", &rows),
+    }
+}
+
+fn model(study: &Study) -> String {
+    let Some(model) = study.solver.as_ref().map(|solver| &solver.model) else {
+        return String::new();
+    };
+    let outputs: Vec<&str> = model.outputs.iter().map(|output| output.name.as_str()).collect();
+    let rows = [
+        row(["command", &model.command.join(" ")]),
+        row(["inputs", &model.inputs.join(", ")]),
+        row(["outputs", &outputs.join(", ")]),
+        row([
+            "model",
+            &format!(
+                "{}, digest {}",
+                counted(model.files.len() as u64, "file"),
+                model.digest().short()
+            ),
+        ]),
+    ];
+    table("", &rows)
+}
+
+fn plan(study: &Study) -> String {
+    let (settings, problem) = (&study.analysis.settings, &study.problem);
+    let (method, limit_states) = (settings.method.name(), problem.limit_states.len() as u64);
+    let Some(solver) = &study.solver else {
+        return format!(
+            "Planned: {method} on {}; formulas only, so no solver runs.\n",
+            counted(limit_states, "limit state")
+        );
+    };
+    let solved = problem.limit_states.values().filter(|g| !g.outputs.is_empty()).count();
+    let cost = settings.typical_cost(
+        problem.solver_variables().len(),
+        problem.variables.len(),
+        solver.model.gradients,
+    );
+    format!(
+        "Planned: {method} on {}, about {} in {}; never more than {} (`max_evaluations`).\n",
+        counted(limit_states, "limit state"),
+        counted((solved * cost.runs).min(study.analysis.max_runs) as u64, "solver run"),
+        counted(cost.rounds as u64, "round"),
+        study.analysis.max_runs,
+    )
+}

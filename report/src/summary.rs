@@ -1,0 +1,101 @@
+//! A result as a few short tables.
+
+use betapoint_common::result::{Answer, Evaluations, Progress, StudyResult, Verdict};
+
+use crate::layout::{counted, number, plain, row, table};
+
+/// The variables listed for each design point; the JSON has them all.
+const MOST_VARIABLES: usize = 6;
+
+/// The answers, what drives them, the warnings and the cost.
+pub fn summary(result: &StudyResult) -> String {
+    let mut blocks: Vec<String> = result.title.iter().map(|title| plain(title) + "\n").collect();
+    blocks.push(answers(result));
+    blocks.extend(result.answers().flat_map(|(name, answer)| design_points(name, answer)));
+
+    let warnings = result.answers().flat_map(|(name, answer)| {
+        answer.warnings.iter().map(move |text| format!("{name}: {text}"))
+    });
+    let mut notes: String = warnings
+        .chain(result.warnings.clone())
+        .map(|text| format!("warning: {}\n", plain(&text)))
+        .collect();
+    if result.answers().any(|(_, answer)| answer.verdict == Verdict::Approximate) {
+        notes += "An approximate pf has no error estimate, and can miss failure far from the design point.\n";
+    }
+    blocks.push(notes + &cost(&result.evaluations, result.model_digest.is_some()) + ".\n");
+    blocks.join("\n")
+}
+
+/// Where a running analysis stands, in a line for the runs and one for each limit state.
+pub fn progress(progress: &Progress) -> String {
+    let Evaluations { solver_runs, reused, failed, rounds, .. } = progress.evaluations;
+    let mut parts = vec![
+        format!("{} done", counted(solver_runs + reused, "run")),
+        format!("{} in flight", progress.in_flight),
+    ];
+    let more = [(progress.queued, "waiting"), (reused, "reused"), (failed, "failed")];
+    parts.extend(
+        more.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}")),
+    );
+    let stages = progress.stages.iter().take(8).map(|(name, stage)| {
+        row([
+            name,
+            &stage.doing,
+            &stage.pf.map_or(String::new(), |pf| format!("pf ≈ {}", number(pf))),
+        ])
+    });
+    format!("round {rounds}: {}\n{}", parts.join(", "), table("  ", &stages.collect::<Vec<_>>()))
+}
+
+fn answers(result: &StudyResult) -> String {
+    let or_dash = |text: Option<String>| text.unwrap_or("-".into());
+    let mut rows = vec![row(["limit state", "pf", "95% interval", "beta", "verdict", "method"])];
+    rows.extend(result.answers().map(|(name, answer)| {
+        let interval = or_dash(
+            answer.interval.map(|[low, high]| format!("{} to {}", number(low), number(high))),
+        );
+        let (pf, beta) =
+            (or_dash(answer.pf.map(number)), or_dash(answer.beta.map(|beta| format!("{beta:.3}"))));
+        row([name, &pf, &interval, &beta, answer.verdict.name(), &answer.method])
+    }));
+    table("", &rows)
+}
+
+fn design_points(name: &str, answer: &Answer) -> Vec<String> {
+    let describe = |point: &betapoint_common::result::DesignPoint| {
+        let mut ranked: Vec<_> = point.importance.iter().zip(point.x.values()).collect();
+        ranked.sort_by(|a, b| b.0.1.total_cmp(a.0.1));
+        let percent = |share: f64| format!("{:5.1}%", 100.0 * share);
+        let (shown, rest) = ranked.split_at(if ranked.len() > MOST_VARIABLES + 1 {
+            MOST_VARIABLES
+        } else {
+            ranked.len()
+        });
+        let mut rows = vec![row(["variable", "value", "importance"])];
+        rows.extend(
+            shown.iter().map(|((name, share), x)| row([name, &number(**x), &percent(**share)])),
+        );
+        if !rest.is_empty() {
+            rows.push(row([
+                &format!("{} others", rest.len()),
+                "",
+                &percent(rest.iter().map(|((_, share), _)| **share).sum()),
+            ]));
+        }
+        format!("{}: design point at beta {:.3}\n{}", plain(name), point.beta, table("  ", &rows))
+    };
+    answer.design_points.iter().map(describe).collect()
+}
+
+fn cost(count: &Evaluations, has_model: bool) -> String {
+    if !has_model {
+        return format!("{} of the formulas, no solver", counted(count.points, "evaluation"));
+    }
+    let Evaluations { solver_runs, reused, failed, rounds, .. } = *count;
+    format!(
+        "{}, {reused} reused, {failed} failed, in {}",
+        counted(solver_runs, "solver run"),
+        counted(rounds, "round")
+    )
+}

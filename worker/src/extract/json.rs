@@ -1,0 +1,55 @@
+//! Numbers and gradients from a JSON file.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use betapoint_common::model::Model;
+use regex::{Captures, Regex};
+use serde_json::Value;
+
+use super::Problem;
+use super::lines::{value, whole};
+
+/// A string, or else a bare word that may be a number in a form that JSON does not allow.
+static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
+    #[expect(clippy::expect_used, reason = "the pattern is a constant")]
+    Regex::new(r#""(?:[^"\\]|\\.)*"|[-+.0-9A-Za-z]+"#).expect("a valid pattern")
+});
+
+/// Reads JSON, and also the `NaN` and `1.5D+02` that Python and Fortran write into it.
+pub fn load(path: &Path) -> Result<Value, Problem> {
+    let text = whole(path)?;
+    serde_json::from_str(&text).or_else(|error| {
+        let quote = |token: &Captures| match &token[0] {
+            string if string.starts_with('"') => string.to_owned(),
+            word => format!("\"{word}\""),
+        };
+        serde_json::from_str(&TOKEN.replace_all(&text, quote))
+            .map_err(|_| Problem::NotJson(error.to_string()))
+    })
+}
+
+pub fn read(document: &Value, pointer: &str) -> Result<f64, Problem> {
+    number(
+        document
+            .pointer(pointer)
+            .ok_or_else(|| Problem::Missing(format!("there is no `{pointer}`")))?,
+    )
+}
+
+/// The `"gradients"` object, by output and then by input. It need not cover them all.
+pub fn gradients(document: &Value, model: &Model) -> Result<Vec<Vec<Option<f64>>>, Problem> {
+    let all = document.get("gradients").filter(|all| all.is_object());
+    let all = all.ok_or_else(|| Problem::Missing("there is no \"gradients\" object".into()))?;
+    let row = |output: &str| {
+        model.inputs.iter().map(|input| all[output].get(input).map(number).transpose()).collect()
+    };
+    model.outputs.iter().map(|output| row(&output.name)).collect()
+}
+
+fn number(found: &Value) -> Result<f64, Problem> {
+    match found {
+        Value::String(text) => value(text),
+        other => other.as_f64().map_or_else(|| value(&other.to_string()), Ok),
+    }
+}

@@ -1,0 +1,132 @@
+//! The runs that a worker holds. They go on whether or not it is connected.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use betapoint_common::model::{Digest, Limits, Model};
+use betapoint_common::run::RunKey;
+use betapoint_proto::v1::{self, worker_message::Kind};
+use betapoint_proto::{Malformed, Report};
+use tokio::sync::OnceCell;
+use tokio::task::JoinSet;
+
+use crate::keeper::Stopper;
+use crate::runner::{Runner, Unfinished};
+use crate::wrapper::Wrapper;
+use crate::{Client, cache};
+
+/// A model, and its wrapper once the files have come.
+type Known = Arc<(Model, OnceCell<Arc<Wrapper>>)>;
+
+#[derive(Debug)]
+pub struct Jobs {
+    runner: Arc<Runner>,
+    models: HashMap<Digest, Known>,
+    running: HashMap<RunKey, Stopper>,
+    tasks: JoinSet<(RunKey, Result<Report, Unfinished>)>,
+    /// Results are kept until the coordinator has recorded them.
+    unrecorded: HashMap<RunKey, v1::Finished>,
+}
+
+impl Jobs {
+    pub fn new(runner: Runner) -> Self {
+        let (models, running, unrecorded) = Default::default();
+        Self { runner: Arc::new(runner), models, running, tasks: JoinSet::new(), unrecorded }
+    }
+
+    pub fn define(&mut self, json: &str) -> Result<(), Malformed> {
+        let model: Model = serde_json::from_str(json)
+            .map_err(|_| Malformed("a model that this version cannot read"))?;
+        self.models.entry(model.digest()).or_insert_with(|| Arc::new((model, OnceCell::new())));
+        Ok(())
+    }
+
+    /// Starts a run, unless it is held already. If it has a result, that is returned.
+    pub fn start(
+        &mut self,
+        key: RunKey,
+        limits: Limits,
+        client: &Client,
+    ) -> Result<Option<Kind>, Malformed> {
+        if self.running.contains_key(&key) || self.unrecorded.contains_key(&key) {
+            return Ok(self.unrecorded.get(&key).cloned().map(Kind::Finished));
+        }
+        let known =
+            self.models.get(&key.model).ok_or(Malformed("a run of an unknown model"))?.clone();
+        let (runner, client, stopper) = (self.runner.clone(), client.clone(), Stopper::default());
+        self.running.insert(key.clone(), stopper.clone());
+        if let Some(wrapper) = known.1.get().cloned() {
+            self.tasks
+                .spawn_blocking(move || (key.clone(), runner.run(&wrapper, key, limits, &stopper)));
+            return Ok(None);
+        }
+        self.tasks.spawn(async move {
+            let prepare = || async {
+                cache::prepare(client, known.0.clone(), &runner.cache()).await.map(Arc::new)
+            };
+            let wrapper = tokio::select! {
+                wrapper = known.1.get_or_try_init(prepare) => wrapper.cloned(),
+                () = stopped(&stopper) => Err(Unfinished::Interrupted),
+            };
+            let run_key = key.clone();
+            let run = tokio::task::spawn_blocking(move || {
+                runner.run(&*wrapper?, run_key, limits, &stopper)
+            });
+            (key, run.await.unwrap_or(Err(Unfinished::Interrupted)))
+        });
+        Ok(None)
+    }
+
+    /// Waits for a run to end, and gives the message that says so. `None` if none is running.
+    pub async fn next(&mut self) -> Option<Kind> {
+        let (key, ending) = match self.tasks.join_next().await? {
+            Ok(ended) => ended,
+            Err(error) => std::panic::resume_unwind(error.into_panic()),
+        };
+        self.running.remove(&key);
+        let returned = |fault| Kind::Returned(v1::Returned { key: Some((&key).into()), fault });
+        Some(match ending {
+            Ok(report) => {
+                Kind::Finished(self.unrecorded.entry(key).insert_entry(report.into()).get().clone())
+            }
+            Err(Unfinished::Interrupted) => returned(None),
+            Err(Unfinished::Fault(fault)) => returned(Some(fault.to_string())),
+        })
+    }
+
+    pub fn recorded(&mut self, key: &RunKey) {
+        self.unrecorded.remove(key);
+    }
+
+    pub fn abandon(&mut self, key: &RunKey) {
+        self.running.get(key).inspect(|stopper| stopper.stop());
+    }
+
+    pub fn abandon_all(&mut self) {
+        self.running.values().for_each(Stopper::stop);
+    }
+
+    pub fn is_running(&self) -> bool {
+        !self.running.is_empty()
+    }
+
+    pub fn holding(&self) -> Vec<v1::RunKey> {
+        self.running.keys().chain(self.unrecorded.keys()).map(Into::into).collect()
+    }
+
+    pub fn unrecorded(&self) -> impl Iterator<Item = &v1::Finished> {
+        self.unrecorded.values()
+    }
+}
+
+impl Drop for Jobs {
+    fn drop(&mut self) {
+        self.abandon_all();
+    }
+}
+
+async fn stopped(stopper: &Stopper) {
+    while !stopper.is_stopped() {
+        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+    }
+}

@@ -1,0 +1,157 @@
+//! The keeper: a small process between the worker and a solver.
+//!
+//! A worker that gets SIGKILL cannot clean up. Its keepers see their sockets close, and do it.
+//! Each keeper runs one solver at a time and adopts its orphans, so even a grandchild that has
+//! left the process group is found and killed.
+
+mod process;
+
+use std::collections::BTreeMap;
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+pub use process::keep;
+use rustix::process::{Pid, Signal, kill_process_group};
+use serde::{Deserialize, Serialize};
+
+/// The name under which a program must call [`keep`]. It does not contain "betapoint", so that
+/// `pkill betapoint` leaves the keepers to clean up.
+pub const KEEPER_NAME: &str = "solver-keeper";
+
+/// The variable that tells a keeper which folder to remove when its worker dies.
+const SCRATCH_VARIABLE: &str = "SOLVER_KEEPER_SCRATCH";
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Launch {
+    pub command: Vec<String>,
+    pub env: BTreeMap<String, String>,
+    pub folder: PathBuf,
+    pub timeout: Option<Duration>,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Exit {
+    Code(i32),
+    Signal(i32),
+    TimedOut,
+    /// It was stopped from outside, through no fault of its own.
+    Interrupted,
+    NotStarted(String),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+enum Reply {
+    Started(i32),
+    Ended(Exit),
+}
+
+/// Stops a run from another thread.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Stopper(Arc<Mutex<Stopping>>);
+
+#[derive(Debug, Default)]
+struct Stopping {
+    stopped: bool,
+    keeper: Option<Arc<UnixStream>>,
+}
+
+impl Stopper {
+    pub fn stop(&self) {
+        let mut state = self.state();
+        state.stopped = true;
+        if let Some(keeper) = state.keeper.take() {
+            dismiss(&keeper);
+        }
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.state().stopped
+    }
+
+    fn state(&self) -> std::sync::MutexGuard<'_, Stopping> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// An empty line tells a keeper to kill its solver and leave.
+fn dismiss(mut socket: &UnixStream) {
+    // A keeper that cannot be written to has already left.
+    let _ = socket.write_all(b"\n");
+}
+
+/// The worker's end of a keeper.
+#[derive(Debug)]
+pub(crate) struct Keeper {
+    process: Child,
+    socket: Arc<UnixStream>,
+    replies: BufReader<UnixStream>,
+}
+
+impl Keeper {
+    pub fn start(program: &Path, scratch: &Path) -> io::Result<Self> {
+        let (ours, theirs) = UnixStream::pair()?;
+        let process = Command::new(program)
+            .arg0(KEEPER_NAME)
+            .env(SCRATCH_VARIABLE, scratch)
+            .env_remove("BETAPOINT_ACCESS")
+            .stdin(OwnedFd::from(theirs))
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .process_group(0)
+            .spawn()?;
+        Ok(Self { process, replies: BufReader::new(ours.try_clone()?), socket: Arc::new(ours) })
+    }
+
+    /// Runs a solver to its end. The keeper is of no more use once `stopper` has been used, or
+    /// the answer is [`Exit::Interrupted`].
+    pub fn run(&mut self, launch: &Launch, stopper: &Stopper) -> io::Result<Exit> {
+        {
+            let mut state = stopper.state();
+            if state.stopped {
+                return Ok(Exit::Interrupted);
+            }
+            send(&self.socket, launch)?;
+            state.keeper = Some(self.socket.clone());
+        }
+        let mut group = None;
+        let exit = loop {
+            let mut line = String::new();
+            match self
+                .replies
+                .read_line(&mut line)
+                .ok()
+                .and_then(|_| serde_json::from_str(&line).ok())
+            {
+                Some(Reply::Started(pid)) => group = Pid::from_raw(pid),
+                Some(Reply::Ended(exit)) => break Ok(exit),
+                None => {
+                    if let Some(group) = group {
+                        let _ = kill_process_group(group, Signal::KILL);
+                    }
+                    break Err(io::Error::other("the process that watches the solver was killed"));
+                }
+            }
+        };
+        stopper.state().keeper = None;
+        exit
+    }
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        dismiss(&self.socket);
+        let _ = self.process.wait();
+    }
+}
+
+fn send(mut socket: &UnixStream, message: &impl Serialize) -> io::Result<()> {
+    let mut line = serde_json::to_vec(message)?;
+    line.push(b'\n');
+    socket.write_all(&line)
+}

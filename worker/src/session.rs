@@ -1,0 +1,105 @@
+//! One connection of a worker to its coordinator.
+
+use std::pin::Pin;
+use std::time::Duration;
+
+use betapoint_proto::Malformed;
+use betapoint_proto::v1::{self, coordinator_message, worker_message::Kind};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep_until, timeout};
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::{Status, Streaming};
+
+use crate::Client;
+use crate::jobs::Jobs;
+
+/// How long a leaving worker waits for its last results to be recorded.
+const FAREWELL: Duration = Duration::from_secs(3);
+
+pub struct Session {
+    client: Client,
+    outbox: mpsc::UnboundedSender<v1::WorkerMessage>,
+    inbox: Streaming<v1::CoordinatorMessage>,
+    heartbeat: Duration,
+}
+
+impl Session {
+    pub async fn open(mut client: Client, hello: v1::Hello, jobs: &Jobs) -> Result<Self, Status> {
+        let (outbox, outgoing) = mpsc::unbounded_channel();
+        let hello = Kind::Hello(v1::Hello { holding: jobs.holding(), ..hello });
+        for kind in std::iter::once(hello).chain(jobs.unrecorded().cloned().map(Kind::Finished)) {
+            let _ = outbox.send(v1::WorkerMessage { kind: Some(kind) });
+        }
+        let inbox = client.work(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
+        Ok(Self { client, outbox, inbox, heartbeat: Duration::from_secs(1) })
+    }
+
+    /// Takes runs and reports them, until `stop` resolves or the connection fails.
+    pub async fn work(
+        &mut self,
+        jobs: &mut Jobs,
+        mut stop: Pin<&mut impl Future<Output = ()>>,
+    ) -> Result<(), Status> {
+        let mut beat = Instant::now();
+        loop {
+            tokio::select! {
+                biased;
+                () = &mut stop => return Ok(()),
+                Some(ended) = jobs.next(), if jobs.is_running() => self.send(ended),
+                message = self.inbox.message() => {
+                    self.obey(message?.ok_or_else(|| Status::unavailable("the coordinator closed the connection"))?, jobs)?;
+                }
+                () = sleep_until(beat + self.heartbeat) => {
+                    beat = Instant::now();
+                    self.send(Kind::Heartbeat(v1::Heartbeat {}));
+                }
+            }
+        }
+    }
+
+    /// Stops the runs in progress, hands over what has finished, and says goodbye.
+    pub async fn leave(mut self, jobs: &mut Jobs) {
+        jobs.abandon_all();
+        while let Some(ended) = jobs.next().await {
+            if matches!(ended, Kind::Finished(_)) {
+                self.send(ended);
+            }
+        }
+        self.send(Kind::Leaving(v1::Leaving {}));
+        let last_words = async {
+            while let Ok(Some(message)) = self.inbox.message().await {
+                if let Some(coordinator_message::Kind::Recorded(key)) = message.kind {
+                    key.try_into().iter().for_each(|key| jobs.recorded(key));
+                }
+            }
+        };
+        let _ = timeout(FAREWELL, last_words).await;
+    }
+
+    fn obey(&mut self, message: v1::CoordinatorMessage, jobs: &mut Jobs) -> Result<(), Malformed> {
+        use coordinator_message::Kind as Order;
+        match message.kind {
+            Some(Order::Welcome(welcome)) => {
+                self.heartbeat = Duration::from_millis(welcome.heartbeat_millis.clamp(10, 60_000))
+            }
+            Some(Order::Model(json)) => jobs.define(&json)?,
+            Some(Order::Assign(assign)) => {
+                let limits = assign.limits();
+                if let Some(result) =
+                    jobs.start(v1::RunKey::required(assign.key)?, limits, &self.client)?
+                {
+                    self.send(result);
+                }
+            }
+            Some(Order::Recorded(key)) => jobs.recorded(&key.try_into()?),
+            Some(Order::Abandon(key)) => jobs.abandon(&key.try_into()?),
+            Some(Order::Heartbeat(_)) | None => {}
+        }
+        Ok(())
+    }
+
+    fn send(&self, kind: Kind) {
+        // If the connection is gone, the inbox says so.
+        let _ = self.outbox.send(v1::WorkerMessage { kind: Some(kind) });
+    }
+}

@@ -1,0 +1,184 @@
+//! A model made ready to run: stages a folder, and judges what the solver left in it.
+
+use std::fs::{self, Permissions};
+use std::io;
+use std::ops::ControlFlow;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use betapoint_common::model::{
+    INPUTS_FILE, Limits, Model, STDERR_FILE, STDOUT_FILE, Template, TemplateError,
+};
+use betapoint_common::number;
+use betapoint_common::run::Outputs;
+use regex::Regex;
+
+use crate::extract::Extractor;
+use crate::extract::lines::each_line;
+use crate::keeper::{Exit, Launch};
+use crate::{Fault, calculix};
+
+/// Why a run's folder could not be made.
+#[derive(Debug, thiserror::Error)]
+pub enum StageError {
+    /// The machine's doing.
+    #[error(transparent)]
+    Disk(#[from] io::Error),
+    /// These inputs' doing.
+    #[error("cannot fill in {0}, {1}")]
+    Template(String, TemplateError),
+}
+
+#[derive(Debug)]
+pub struct Wrapper {
+    model: Model,
+    /// The folder that holds the model's files by digest.
+    cache: PathBuf,
+    /// One for each of the model's files that is a template.
+    templates: Vec<Option<Template>>,
+    /// One for each word of the command that is a template.
+    words: Vec<Option<Template>>,
+    patterns: Vec<Regex>,
+    extractor: Extractor,
+}
+
+impl Wrapper {
+    /// Compiles `model`, whose files are in `cache`.
+    pub fn new(model: Model, cache: &Path) -> Result<Self, Fault> {
+        let invalid = |error: &dyn std::fmt::Display| Fault::Model(error.to_string());
+        let mut templates = Vec::new();
+        for file in &model.files {
+            let bytes = file
+                .template
+                .then(|| fs::read(cache.join(file.digest.as_str())))
+                .transpose()
+                .map_err(|e| invalid(&e))?;
+            templates.push(
+                bytes.map(|bytes| Template::new(&bytes)).transpose().map_err(|e| invalid(&e))?,
+            );
+        }
+        let word =
+            |word: &String| word.contains('{').then(|| Template::new(word.as_bytes())).transpose();
+        let patterns = model.fail_if.iter().map(|pattern| Regex::new(&pattern.regex));
+        Ok(Self {
+            words: model
+                .command
+                .iter()
+                .map(word)
+                .collect::<Result<_, _>>()
+                .map_err(|e| invalid(&e))?,
+            patterns: patterns.collect::<Result<_, _>>().map_err(|e| invalid(&e))?,
+            extractor: Extractor::new(&model).map_err(|e| invalid(&e))?,
+            cache: cache.into(),
+            templates,
+            model,
+        })
+    }
+
+    /// The program's name, for messages.
+    pub fn program(&self) -> &str {
+        self.model.command.first().map_or("", String::as_str)
+    }
+
+    /// Makes `folder` for a run at `inputs`, and says how to start the solver in it.
+    pub fn stage(
+        &self,
+        folder: &Path,
+        inputs: &[f64],
+        limits: Limits,
+    ) -> Result<Launch, StageError> {
+        let render = |template: &Template, name: &str| {
+            template
+                .render(&self.model.inputs, inputs)
+                .map_err(|error| StageError::Template(name.into(), error))
+        };
+        fs::create_dir(folder)?;
+        for (file, template) in self.model.files.iter().zip(&self.templates) {
+            let path = folder.join(&file.path);
+            if let Some(parent) = path.parent().filter(|parent| *parent != folder) {
+                fs::create_dir_all(parent)?;
+            }
+            // A copy, not a link: a solver may write to its input.
+            match template {
+                Some(template) => fs::write(&path, render(template, file.path.as_str())?)?,
+                None => _ = fs::copy(self.cache.join(file.digest.as_str()), &path)?,
+            }
+            if file.executable {
+                fs::set_permissions(&path, Permissions::from_mode(0o755))?;
+            }
+        }
+        if self.model.json_inputs {
+            let entry =
+                |(name, &value): (&String, &f64)| format!("\"{name}\": {}", number::written(value));
+            let entries: Vec<String> = self.model.inputs.iter().zip(inputs).map(entry).collect();
+            fs::write(folder.join(INPUTS_FILE), format!("{{{}}}\n", entries.join(", ")))?;
+        }
+
+        let mut command = self.model.command.clone();
+        for (word, template) in command.iter_mut().zip(&self.words) {
+            if let Some(template) = template {
+                *word = String::from_utf8_lossy(&render(template, "the command")?).into_owned();
+            }
+        }
+        if let Some(program) = command.first_mut()
+            && self
+                .model
+                .files
+                .iter()
+                .any(|file| file.path.as_str() == program.trim_start_matches("./"))
+        {
+            *program = folder.join(&*program).display().to_string();
+        }
+        let mut env = self.model.env.clone();
+        for name in ["OMP_NUM_THREADS", "BETAPOINT_CPUS"] {
+            env.entry(name.into()).or_insert(limits.cpus.to_string());
+        }
+        Ok(Launch { command, env, folder: folder.into(), timeout: limits.timeout })
+    }
+
+    /// The outputs of a solver that ended with `exit`, or why the run counts as failed.
+    pub fn judge(&self, launch: &Launch, exit: &Exit) -> Result<Outputs, String> {
+        let folder = &launch.folder;
+        let diagnosis = || {
+            self.matched_pattern(folder)
+                .or_else(|| self.model.calculix_checks.then(|| calculix::silent_failure(folder))?)
+        };
+        match exit {
+            Exit::Code(0) => diagnosis()
+                .map_or_else(|| self.extractor.outputs(folder).map_err(|e| e.to_string()), Err),
+            Exit::Code(code) => Err(format!(
+                "the solver exited with code {code}{}",
+                diagnosis().map_or(String::new(), |why| format!(": {why}"))
+            )),
+            Exit::Signal(signal) => {
+                let name = signal_hook::low_level::signal_name(*signal).unwrap_or("unknown");
+                Err(format!("the solver was killed by signal {signal} ({name})"))
+            }
+            _ => Err(format!(
+                "the solver timed out after {} (`timeout`)",
+                humantime::format_duration(launch.timeout.unwrap_or_default())
+            )),
+        }
+    }
+
+    fn matched_pattern(&self, folder: &Path) -> Option<String> {
+        self.model.fail_if.iter().zip(&self.patterns).find_map(|(pattern, regex)| {
+            let files = pattern
+                .file
+                .as_ref()
+                .map_or(vec![STDOUT_FILE, STDERR_FILE], |file| vec![file.as_str()]);
+            files.into_iter().find_map(|file| {
+                let shown = |line: &str| line.trim().chars().take(200).collect::<String>();
+                let matching = |line: &str| {
+                    if regex.is_match(line) {
+                        ControlFlow::Break(shown(line))
+                    } else {
+                        ControlFlow::Continue(())
+                    }
+                };
+                let line = each_line(&folder.join(file), matching).ok()??;
+                Some(format!("{file} matches `{}` of `fail_if`: {line}", pattern.regex))
+            })
+        })
+    }
+}
