@@ -22,8 +22,10 @@ pub fn trial(study: &Study, outputs: Option<&Outputs>) -> String {
     let names =
         study.solver.iter().flat_map(|solver| &solver.model.outputs).map(|output| &output.name);
     let values = outputs.map_or(&[][..], |outputs| &outputs.values);
-    let mut rows: Vec<_> =
-        names.zip(values).map(|(name, value)| row(["output", name, &value.to_string()])).collect();
+    let mut rows: Vec<_> = names
+        .zip(values)
+        .map(|(name, value)| row(["output", name, &format!("{value:?}")]))
+        .collect();
     for (name, g) in study.problem.at_medians(values) {
         let side = match g {
             _ if g.is_nan() => "undefined",

@@ -66,9 +66,8 @@ impl<W: Write> RunsCsv<W> {
             run.key.model.short().into(),
             text(reason),
         ];
-        Ok(self
-            .writer
-            .write_record([id.to_string(), status.into()].into_iter().chain(cells).chain(after))?)
+        let row = [id.to_string(), status.into()].into_iter().chain(cells).chain(after);
+        self.writer.write_record(row).map_err(as_io)
     }
 
     /// Writes out what is buffered.
@@ -83,5 +82,13 @@ pub(crate) fn text(cell: &str) -> String {
         format!("'{cell}")
     } else {
         cell.into()
+    }
+}
+
+/// Keeps the kind of the error, so that a closed pipe is still known as one.
+fn as_io(error: csv::Error) -> io::Error {
+    match error.into_kind() {
+        csv::ErrorKind::Io(error) => error,
+        other => io::Error::other(format!("{other:?}")),
     }
 }

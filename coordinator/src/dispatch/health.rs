@@ -64,16 +64,22 @@ impl Health {
 
 impl Dispatcher {
     /// Deals with a failure on a worker that may itself be at fault.
-    pub(super) fn doubt(&mut self, id: WorkerId, report: Box<Report>, purpose: Option<Purpose>) {
+    pub(super) fn doubt(&mut self, id: WorkerId, report: Report, purpose: Option<Purpose>) {
         let key = report.run.key.clone();
+        // A run that is known to succeed is a control, whyever the worker had it.
+        let purpose = if self.proof(&key.model).as_ref() == Some(&key) {
+            Some(Purpose::Control)
+        } else {
+            purpose
+        };
         let holder = self.runs.get(&key).and_then(|pending| pending.holder.clone());
         let Some(worker) = self.workers.get_mut(&id).filter(|worker| !worker.health.doubts(&key))
         else {
             return;
         };
-        let is_own = holder.as_ref() == Some(&id);
+        let is_own = holder.as_ref() == Some(&id) && purpose != Some(Purpose::Control);
         if is_own && !worker.health.is_set_aside(&key.model, self.now) {
-            worker.health.doubts.push((self.now, *report));
+            worker.health.doubts.push((self.now, report));
             self.doubted.insert(id);
             return;
         }
@@ -84,6 +90,7 @@ impl Dispatcher {
                     &key.model,
                     &format!("it fails a run that succeeded before: {}", failure.reason),
                 );
+                self.requeue(&id, &key);
             }
             (Some(Purpose::SecondOpinion), _, Some(first)) if self.proof(&key.model).is_none() => {
                 self.believe(&first, &key.model, Time::MAX);

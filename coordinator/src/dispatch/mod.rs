@@ -235,7 +235,7 @@ impl Dispatcher {
         } else if self.policy == Policy::SoleWorker {
             self.settle(id, report);
         } else {
-            self.doubt(id, report, lease.map(|lease| lease.purpose));
+            self.doubt(id, *report, lease.map(|lease| lease.purpose));
         }
     }
 
