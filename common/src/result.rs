@@ -108,6 +108,9 @@ pub struct Answer {
     pub estimates: ByName,
     /// Nearest first.
     pub design_points: Vec<DesignPoint>,
+    /// What was done to reach the answer, in plain words.
+    #[serde(default)]
+    pub steps: Vec<String>,
     /// What to know before using the number.
     pub warnings: Vec<String>,
 }

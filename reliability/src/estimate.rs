@@ -1,7 +1,7 @@
 //! What a method answers, and how far that can be trusted.
 
 use crate::normal::{self, Tails};
-use crate::{Physical, Standard};
+use crate::{Joint, Physical, Standard};
 
 /// A failure probability with its reliability index, which keeps its digits when pf is near 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,6 +36,9 @@ pub enum Standing {
     Verified(Probability, [f64; 2]),
     /// The method has no error estimate.
     Approximate(Probability),
+    /// There is an interval, but it is wider than the tolerance, and this is why. With no failure
+    /// seen there is no probability, and the interval is an upper bound.
+    Wide(Option<Probability>, [f64; 2], Unresolved),
     /// No answer that can be stood behind, and why.
     Unresolved(Unresolved),
 }
@@ -45,6 +48,7 @@ impl Standing {
     pub fn probability(&self) -> Option<Probability> {
         match self {
             Self::Verified(probability, _) | Self::Approximate(probability) => Some(*probability),
+            Self::Wide(probability, ..) => *probability,
             Self::Unresolved(_) => None,
         }
     }
@@ -91,6 +95,16 @@ pub enum Unresolved {
          check its threshold and units"
     )]
     TooFar(f64),
+    /// The `samples` asked for are too few for the tolerance.
+    #[error("the interval is wider than `tolerance`; raise `samples`, or leave it out")]
+    FewSamples,
+    /// Points without a value carry probability.
+    #[error(
+        "the limit state has no value in a region that carries probability, and the interval \
+         covers both readings of it; mend those runs, or set `on_failure = \"failure\"` if they \
+         mean collapse"
+    )]
+    Gaps,
     /// The method's assumptions do not hold.
     #[error("{0}")]
     Unsuitable(String),
@@ -109,6 +123,13 @@ pub struct DesignPoint {
     pub importance: Vec<f64>,
 }
 
+impl DesignPoint {
+    /// The design point `u`, where the surface's normal points along `u`.
+    pub(crate) fn at(u: Standard, beta: f64, joint: &Joint) -> Self {
+        Self { beta, x: joint.to_physical(&u), importance: joint.importance(&u), u }
+    }
+}
+
 /// The answer for one limit state.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Estimate {
@@ -118,6 +139,8 @@ pub struct Estimate {
     pub estimates: Vec<(&'static str, f64)>,
     /// Nearest first.
     pub design_points: Vec<DesignPoint>,
+    /// What was done to reach the answer, in plain words.
+    pub steps: Vec<String>,
     /// What the user should know before using the number.
     pub warnings: Vec<String>,
 }
@@ -125,7 +148,8 @@ pub struct Estimate {
 impl Estimate {
     /// An answer with nothing beside it.
     pub fn new(standing: Standing) -> Self {
-        Self { standing, estimates: Vec::new(), design_points: Vec::new(), warnings: Vec::new() }
+        let (estimates, design_points, steps, warnings) = Default::default();
+        Self { standing, estimates, design_points, steps, warnings }
     }
 
     /// Makes `probability` the answer, and records it under `name`.

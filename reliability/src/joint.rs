@@ -1,9 +1,13 @@
 //! The joint distribution of the variables, as a map from independent standard normals.
 
+use std::sync::{Arc, OnceLock};
+
 use nalgebra::{DMatrix, DVector};
 
-use crate::distribution::Marginal;
+use crate::distribution::{Marginal, Tabulated};
 use crate::nataf::Expansion;
+use crate::normal;
+use crate::random::Seed;
 
 /// A point in standard space, where the variables are independent standard normals.
 pub type Standard = DVector<f64>;
@@ -40,6 +44,14 @@ pub enum CorrelationError {
     NotPositiveDefinite(Vec<usize>),
 }
 
+/// A variable's distribution given the variables before it: one step of Rosenblatt's transform.
+pub trait Conditional: std::fmt::Debug + Send + Sync {
+    /// The value whose conditional distribution function is Φ(u). NaN if there is none.
+    fn to_physical(&self, earlier: &[f64], u: f64) -> f64;
+    /// The inverse.
+    fn to_standard(&self, earlier: &[f64], x: f64) -> f64;
+}
+
 /// Marginals joined by a Gaussian copula: the Nataf model (Liu and Der Kiureghian 1989, 2.4).
 #[derive(Clone, Debug)]
 pub struct Joint {
@@ -50,6 +62,9 @@ pub struct Joint {
     factor: DMatrix<f64>,
     pearson: Vec<Correlation>,
     normal: Vec<Correlation>,
+    /// In order. Their entries in `marginals` are standard normals.
+    conditionals: Vec<(usize, Arc<dyn Conditional>)>,
+    tables: OnceLock<Vec<Option<Tabulated>>>,
 }
 
 impl Joint {
@@ -81,7 +96,28 @@ impl Joint {
             let culprits = contradictory(&matrix).into_iter().map(|i| correlated[i]);
             CorrelationError::NotPositiveDefinite(culprits.collect())
         })?;
-        Ok(Self { marginals, correlated, factor, pearson, normal })
+        Ok(Self { marginals, correlated, factor, pearson, normal, ..Self::standard(0) })
+    }
+
+    /// Makes `variable`, which has no correlation, depend on the variables before it.
+    pub fn condition(&mut self, variable: usize, conditional: Arc<dyn Conditional>) {
+        self.marginals[variable] = Marginal::standard();
+        self.conditionals.push((variable, conditional));
+        self.conditionals.sort_by_key(|(variable, _)| *variable);
+    }
+
+    /// Sorted samples of each conditional variable, whose marginal has no closed form.
+    fn conditional_samples(&self) -> impl Iterator<Item = (usize, Vec<f64>)> {
+        const SAMPLES: usize = 8192;
+        let count = if self.conditionals.is_empty() { 0 } else { SAMPLES };
+        let coordinate = |i: usize| normal::quantile(Seed(0).sobol(i % count, i / count));
+        let mut columns: Vec<f64> = (0..count * self.dimension()).map(coordinate).collect();
+        self.map_to_physical(&mut columns, count);
+        self.conditionals.iter().map(move |&(variable, _)| {
+            let mut samples = columns[variable * count..][..count].to_vec();
+            samples.sort_by(f64::total_cmp);
+            (variable, samples)
+        })
     }
 
     /// `dimension` independent standard normals.
@@ -92,6 +128,8 @@ impl Joint {
             factor: DMatrix::zeros(0, 0),
             pearson: Vec::new(),
             normal: Vec::new(),
+            conditionals: Vec::new(),
+            tables: OnceLock::new(),
         }
     }
 
@@ -102,12 +140,25 @@ impl Joint {
 
     /// Mean and standard deviation of each variable.
     pub fn moments(&self) -> Vec<(f64, f64)> {
-        self.marginals.iter().map(Marginal::moments).collect()
+        let mut moments: Vec<_> = self.marginals.iter().map(Marginal::moments).collect();
+        for (variable, samples) in self.conditional_samples() {
+            let expect =
+                |f: &dyn Fn(&f64) -> f64| samples.iter().map(f).sum::<f64>() / samples.len() as f64;
+            let mean = expect(&|x| *x);
+            moments[variable] = (mean, expect(&|x| (x - mean).powi(2)).sqrt());
+        }
+        moments
     }
 
     /// Each variable's own quantile at Φ(u), whatever the correlations.
     pub fn marginal_values(&self, u: f64) -> Vec<f64> {
-        self.marginals.iter().map(|marginal| marginal.to_physical(u)).collect()
+        let mut values: Vec<_> =
+            self.marginals.iter().map(|marginal| marginal.to_physical(u)).collect();
+        for (variable, samples) in self.conditional_samples() {
+            values[variable] =
+                samples[(normal::cdf(u) * (samples.len() - 1) as f64).round() as usize];
+        }
+        values
     }
 
     /// The correlations that are not zero, of the physical variables.
@@ -129,6 +180,23 @@ impl Joint {
 
     /// Maps `count` points in place. They are stored variable after variable.
     pub fn map_to_physical(&self, columns: &mut [f64], count: usize) {
+        self.map(columns, count, |variable, column| {
+            self.marginals[variable].map_to_physical(column)
+        });
+    }
+
+    /// The same to about nine digits, through tables. It is for millions of points.
+    pub fn map_quickly(&self, columns: &mut [f64], count: usize) {
+        let tables = self.tables.get_or_init(|| self.marginals.iter().map(Tabulated::of).collect());
+        self.map(columns, count, |variable, column| match &tables[variable] {
+            Some(table) => column.iter_mut().for_each(|u| {
+                *u = table.at(*u).unwrap_or_else(|| self.marginals[variable].to_physical(*u))
+            }),
+            None => self.marginals[variable].map_to_physical(column),
+        });
+    }
+
+    fn map(&self, columns: &mut [f64], count: usize, marginal: impl Fn(usize, &mut [f64])) {
         // From the last variable back, so that the earlier ones are still independent.
         for (row, &variable) in self.correlated.iter().enumerate().rev() {
             let (earlier, rest) = columns.split_at_mut(variable * count);
@@ -139,15 +207,27 @@ impl Joint {
                 own.iter_mut().zip(&earlier[other * count..]).for_each(|(z, u)| *z += weight * u);
             }
         }
-        for (marginal, column) in self.marginals.iter().zip(columns.chunks_mut(count.max(1))) {
-            marginal.map_to_physical(column);
+        columns
+            .chunks_mut(count.max(1))
+            .enumerate()
+            .for_each(|(variable, column)| marginal(variable, column));
+        for (variable, conditional) in &self.conditionals {
+            for row in 0..count {
+                let earlier: Vec<f64> =
+                    (0..*variable).map(|other| columns[other * count + row]).collect();
+                let own = &mut columns[variable * count + row];
+                *own = conditional.to_physical(&earlier, *own);
+            }
         }
     }
 
     /// Maps one point to standard space.
     pub fn to_standard(&self, x: &Physical) -> Standard {
         let normals = self.marginals.iter().zip(&x.0).map(|(marginal, &x)| marginal.to_standard(x));
-        let normals = DVector::from_iterator(self.dimension(), normals);
+        let mut normals = DVector::from_iterator(self.dimension(), normals);
+        for &(variable, ref conditional) in &self.conditionals {
+            normals[variable] = conditional.to_standard(&x.0[..variable], x.0[variable]);
+        }
         self.solve(normals, |part| self.factor.solve_lower_triangular_mut(part))
     }
 

@@ -1,4 +1,4 @@
-//! The numerics of betapoint: distributions, transforms, searches and decompositions.
+//! The numerics of betapoint: distributions, transforms, searches, surrogates and sampling.
 //!
 //! Nothing here touches a file, a socket or a clock. A method is an `async fn` that awaits
 //! batches of points from a [`LimitState`], and is deterministic given its seed.
@@ -6,17 +6,23 @@
 pub mod decomposition;
 pub mod distribution;
 mod estimate;
+mod interval;
 mod joint;
+pub mod kriging;
 mod limit_state;
+mod lines;
 pub mod methods;
+mod mixture;
+pub mod multinormal;
 pub mod nataf;
 pub mod normal;
 pub mod random;
 pub mod roots;
 pub mod rounds;
+pub mod sampling;
 pub mod search;
 mod special;
 
 pub use estimate::{DesignPoint, Estimate, Probability, Standing, Unresolved};
-pub use joint::{Correlation, CorrelationError, Joint, Physical, Standard};
-pub use limit_state::{LimitState, Response, Stencil};
+pub use joint::{Conditional, Correlation, CorrelationError, Joint, Physical, Standard};
+pub use limit_state::{Direct, Function, LimitState, Response, Stencil};

@@ -1,5 +1,7 @@
 //! The one thing that a method needs from outside: values of the limit state.
 
+use futures::FutureExt;
+
 use crate::{Standard, Unresolved};
 
 /// What the limit state gave at one point. Failure is g ≤ 0.
@@ -75,6 +77,58 @@ pub trait LimitState {
         false
     }
 
+    /// How many more points the budget allows, if none of them is known already.
+    fn budget(&self) -> usize {
+        usize::MAX
+    }
+
+    /// A quicker way to the same values, if they need no solver.
+    fn direct(&self) -> Option<&dyn Direct> {
+        None
+    }
+
+    /// Counts `points` that were evaluated through [`LimitState::direct`] as one batch.
+    async fn spend(&self, _points: usize) -> Result<(), Unresolved> {
+        Ok(())
+    }
+
     /// Tells the user what the method is doing, and its best pf so far.
     fn progress(&self, _stage: &str, _pf: Option<f64>) {}
+}
+
+/// A limit state that any thread can work out at once.
+pub trait Direct: Sync {
+    /// g at `count` points, which are stored variable after variable. NaN is no value.
+    fn values(&self, columns: &[f64], count: usize) -> Vec<f64>;
+}
+
+/// A plain function of so many standard normal variables, as a limit state.
+#[derive(Clone, Copy, Debug)]
+pub struct Function<F>(pub usize, pub F);
+
+impl<F: Fn(&Standard) -> f64> LimitState for Function<F> {
+    fn dimension(&self) -> usize {
+        self.0
+    }
+
+    async fn evaluate(&self, points: &[Standard]) -> Result<Vec<Response>, Unresolved> {
+        Ok(points.iter().map(|u| Response::of(self.1(u))).collect())
+    }
+}
+
+/// The result of work on a [`Function`], which never has to wait.
+pub(crate) fn at_once<T>(work: impl Future<Output = Result<T, Unresolved>>) -> Option<T> {
+    work.now_or_never()?.ok()
+}
+
+/// The response at one point.
+pub(crate) async fn respond(g: &impl LimitState, u: Standard) -> Result<Response, Unresolved> {
+    Ok(g.evaluate(&[u]).await?[0])
+}
+
+/// Runs `branches` side by side. All of them finish even if one fails, so no run is left behind.
+pub(crate) async fn together<T>(
+    branches: impl IntoIterator<Item = impl Future<Output = Result<T, Unresolved>>>,
+) -> Result<Vec<T>, Unresolved> {
+    futures::future::join_all(branches).await.into_iter().collect()
 }

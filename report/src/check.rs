@@ -46,7 +46,15 @@ fn variables(study: &Study) -> String {
         problem.variables.iter().zip(problem.joint.moments()).enumerate()
     {
         let [mean, std, low, median, high] = [mean, std, low[i], median[i], high[i]].map(number);
-        rows.push(row([&variable.name, variable.kind.name(), &mean, &std, &low, &median, &high]));
+        rows.push(row([
+            &variable.name,
+            variable.distribution(),
+            &mean,
+            &std,
+            &low,
+            &median,
+            &high,
+        ]));
     }
     table("", &rows)
 }

@@ -4,14 +4,20 @@ use betapoint_common::result::{Answer, Evaluations, Progress, StudyResult, Verdi
 
 use crate::layout::{counted, number, plain, row, table};
 
-/// The variables listed for each design point; the JSON has them all.
+/// The design points listed, and the variables for each; the JSON has them all.
 const MOST_VARIABLES: usize = 6;
+const MOST_POINTS: usize = 4;
 
 /// The answers, what drives them, the warnings and the cost.
 pub fn summary(result: &StudyResult) -> String {
     let mut blocks: Vec<String> = result.title.iter().map(|title| plain(title) + "\n").collect();
     blocks.push(answers(result));
     blocks.extend(result.answers().flat_map(|(name, answer)| design_points(name, answer)));
+
+    let steps = result.answers().filter(|(_, answer)| !answer.steps.is_empty());
+    blocks.extend(steps.map(|(name, answer)| {
+        format!("{}: how it was reached\n  {}\n", plain(name), answer.steps.join("\n  "))
+    }));
 
     let warnings = result.answers().flat_map(|(name, answer)| {
         answer.warnings.iter().map(move |text| format!("{name}: {text}"))
@@ -85,7 +91,7 @@ fn design_points(name: &str, answer: &Answer) -> Vec<String> {
         }
         format!("{}: design point at beta {:.3}\n{}", plain(name), point.beta, table("  ", &rows))
     };
-    answer.design_points.iter().map(describe).collect()
+    answer.design_points.iter().take(MOST_POINTS).map(describe).collect()
 }
 
 fn cost(count: &Evaluations, has_model: bool) -> String {

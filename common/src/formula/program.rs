@@ -61,6 +61,11 @@ impl Program {
         Self(code)
     }
 
+    /// The program that is just `value`.
+    pub fn constant(value: f64) -> Self {
+        Self(vec![Instruction::Push(Operand::Constant(value))])
+    }
+
     /// The value, if it is the same at every point.
     pub fn as_constant(&self) -> Option<f64> {
         if let [Instruction::Push(Operand::Constant(value))] = self.0[..] {

@@ -1,8 +1,9 @@
 //! `[analysis]`.
 
 use betapoint_reliability::decomposition::Along;
-use betapoint_reliability::methods::{Method, Settings};
+use betapoint_reliability::methods::{Fit, Formula, Method, Reference, Settings};
 use betapoint_reliability::random::Seed;
+use betapoint_reliability::sampling::Points;
 use betapoint_reliability::search::{Algorithm, Search};
 
 use super::error::{Fault, Place};
@@ -13,6 +14,18 @@ use super::scope::{Scope, choice};
 const SOLVER_BUDGET: usize = 5000;
 /// The default budget of points that need no solver: a few seconds' work.
 const FORMULA_BUDGET: usize = 100_000_000;
+
+const REFERENCES: [(&str, Reference); 3] = [
+    ("design-point", Reference::DesignPoint),
+    ("mpp", Reference::DesignPoint),
+    ("mean", Reference::Mean),
+];
+const POINTS: [(&str, Points); 4] = [
+    ("random", Points::Random),
+    ("latin-hypercube", Points::LatinHypercube),
+    ("lhs", Points::LatinHypercube),
+    ("sobol", Points::Sobol),
+];
 
 /// What to work out, and what it may cost.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,6 +78,20 @@ pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Ana
             &table.integration,
             &[("linear", Along::Linear), ("quadratic", Along::Quadratic)],
         )?,
+        design_points: scope
+            .whole(&place, "design_points", &table.design_points, 1..=20)?
+            .unwrap_or(default.design_points),
+        reference: named(&place, "reference", &table.reference, &REFERENCES)?,
+        fit: named(
+            &place,
+            "fit",
+            &table.fit,
+            &[("curvature", Fit::Curvature), ("point", Fit::Point)],
+        )?,
+        formula: named(&place, "formula", &table.formula, &Formula::NAMED)?,
+        samples: scope.whole(&place, "samples", &table.samples, 10..=usize::MAX)?,
+        sampling: named(&place, "sampling", &table.sampling, &POINTS)?,
+        starts: Vec::new(),
     };
     let budget = scope.whole(&place, "max_evaluations", &table.max_evaluations, 1..=usize::MAX)?;
     let max_runs = budget.unwrap_or(SOLVER_BUDGET);

@@ -19,7 +19,16 @@ pub struct StudyFile {
     pub model: Option<ModelTable>,
     pub formulas: IndexMap<String, Number>,
     pub limit_states: IndexMap<String, Number>,
+    pub systems: IndexMap<String, SystemEntry>,
     pub analysis: AnalysisTable,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as { series = [\"a\", \"b\"] }")]
+pub struct SystemEntry {
+    pub series: Option<Vec<String>>,
+    pub parallel: Option<Vec<String>>,
+    pub cut_sets: Option<Vec<Vec<String>>>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -94,6 +103,12 @@ pub struct AnalysisTable {
     pub search: Option<String>,
     pub max_iterations: Option<Number>,
     pub integration: Option<String>,
+    pub design_points: Option<Number>,
+    pub reference: Option<String>,
+    pub fit: Option<String>,
+    pub formula: Option<String>,
+    pub samples: Option<Number>,
+    pub sampling: Option<String>,
 }
 
 /// A number, or text that is usually a formula.

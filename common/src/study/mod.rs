@@ -1,6 +1,8 @@
 //! The study file: read, checked and compiled.
 
 mod analysis;
+mod conditional;
+mod correlations;
 mod document;
 mod error;
 mod file;
@@ -9,6 +11,7 @@ mod outputs;
 mod problem;
 mod scope;
 mod solver;
+mod systems;
 mod variables;
 
 use std::io::Read;
@@ -19,6 +22,7 @@ pub use error::{Source, StudyError};
 use indexmap::IndexMap;
 pub use problem::{Problem, Quantity, Table};
 pub use solver::{OnFailure, Solver};
+pub use systems::System;
 pub use variables::Variable;
 
 use crate::text;
@@ -101,6 +105,7 @@ impl Study {
             .values()
             .flat_map(|g| problem.variables_of(g))
             .chain(correlated)
+            .chain(problem.variables.iter().flat_map(|variable| variable.given.clone()))
             .for_each(|i| used[i] = true);
         let unused: Vec<&str> = problem
             .variables

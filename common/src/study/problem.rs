@@ -9,6 +9,7 @@ use super::error::{Fault, Place};
 use super::file::{Number, StudyFile};
 use super::outputs;
 use super::scope::{self, Scope};
+use super::systems::{self, System};
 use super::variables::{self, Variable};
 use crate::formula::{Formula, Operand, Program};
 use crate::model::Model;
@@ -26,6 +27,8 @@ pub struct Problem {
     pub joint: Joint,
     /// The limit states. Failure is g ≤ 0.
     pub limit_states: IndexMap<String, Quantity>,
+    /// The systems of them.
+    pub systems: IndexMap<String, System>,
     outputs: usize,
     formulas: Vec<Program>,
     inputs: Vec<Quantity>,
@@ -104,6 +107,7 @@ impl Problem {
             variables,
             joint,
             limit_states,
+            systems: systems::read(file)?,
             outputs: outputs.len(),
             formulas,
             inputs,
@@ -162,27 +166,28 @@ impl Problem {
 
     /// A table of `points`, with no outputs yet.
     pub fn table(&self, points: &[Standard]) -> Table {
-        let mut table = Table::default();
-        self.fill(&mut table, points.len(), |columns| {
-            for (row, point) in points.iter().enumerate() {
-                point
-                    .iter()
-                    .enumerate()
-                    .for_each(|(axis, &u)| columns[axis * points.len() + row] = u);
-            }
-        });
-        table
+        let count = points.len();
+        let mut values = vec![f64::NAN; self.width() * count];
+        for (row, point) in points.iter().enumerate() {
+            point.iter().enumerate().for_each(|(axis, &u)| values[axis * count + row] = u);
+        }
+        self.joint.map_to_physical(&mut values[..self.variables.len() * count], count);
+        Table { values, count, stack: Vec::new() }
     }
 
-    /// Refills `table` with `count` points, whose standard coordinates `write` gives by columns.
-    pub fn fill(&self, table: &mut Table, count: usize, write: impl FnOnce(&mut [f64])) {
-        table.count = count;
-        table
-            .values
-            .resize((self.variables.len() + self.outputs + self.formulas.len()) * count, f64::NAN);
-        let variables = &mut table.values[..self.variables.len() * count];
-        write(variables);
-        self.joint.map_to_physical(variables, count);
+    /// The values of `quantity`, which needs no solver, at `count` standard points that are stored
+    /// variable after variable. It is for sampling: the variables are good to about nine digits.
+    pub fn sample(&self, quantity: &Quantity, columns: &[f64], count: usize) -> Vec<f64> {
+        let mut values = Vec::with_capacity(self.width() * count);
+        values.extend_from_slice(columns);
+        self.joint.map_quickly(&mut values, count);
+        values.resize(self.width() * count, f64::NAN);
+        self.evaluate(quantity, &mut Table { values, count, stack: Vec::with_capacity(4 * count) })
+            .to_vec()
+    }
+
+    fn width(&self) -> usize {
+        self.variables.len() + self.outputs + self.formulas.len()
     }
 
     /// What the solver sees at each point, before rounding.

@@ -1,59 +1,114 @@
-//! `[variables]` and `[[correlations]]`.
+//! `[variables]`.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use betapoint_reliability::distribution::{Kind, Marginal};
-use betapoint_reliability::{Correlation, CorrelationError, Joint};
+use betapoint_reliability::{Conditional, Joint};
 use indexmap::IndexMap;
 
+use super::conditional::{Custom, Parametric};
 use super::error::{Fault, Place};
 use super::file::{Number, OrTable, StudyFile};
 use super::scope::{Scope, choice};
-use crate::formula::Operand;
+use crate::formula::{Operand, Program};
 use crate::suggest;
+
+/// The distribution that is given by its `cdf`.
+const CUSTOM: &str = "custom";
 
 /// A random variable as the study gives it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Variable {
     /// Its name.
     pub name: String,
-    /// Its distribution.
-    pub kind: Kind,
-    /// The distribution's parameters, by their keys.
+    /// Its distribution; `None` if that is given by a formula for its CDF.
+    pub kind: Option<Kind>,
+    /// Those of the distribution's parameters that are plain numbers, by their keys.
     pub parameters: IndexMap<String, f64>,
+    /// The earlier variables that the distribution depends on.
+    pub given: Vec<usize>,
+}
+
+impl Variable {
+    /// The name of its distribution.
+    pub fn distribution(&self) -> &'static str {
+        self.kind.map_or(CUSTOM, Kind::name)
+    }
+}
+
+enum Distribution {
+    Fixed(Marginal),
+    Conditional(Arc<dyn Conditional>),
 }
 
 /// Reads the variables into `scope`. Those with no spread become constants there, and the others
 /// take the first columns.
 pub fn read(file: &StudyFile, scope: &mut Scope) -> Result<(Vec<Variable>, Joint), Fault> {
-    let (mut variables, mut marginals) = (Vec::new(), Vec::new());
+    let (mut variables, mut marginals, mut conditionals, mut medians) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (name, entry) in &file.variables {
-        let place = Place::of("variables").key(name);
-        let (kind, parameters) = match entry {
+        let (place, column) = (Place::of("variables").key(name), Operand::Column(variables.len()));
+        let table = match entry {
             OrTable::Short(number) => {
-                (Kind::Constant, [("value".into(), scope.number(&place, number)?)].into())
+                scope.define(&place, name, Operand::Constant(scope.number(&place, number)?))?;
+                continue;
             }
-            OrTable::Table(table) => distribution(&place, table, scope)?,
+            OrTable::Table(table) => table,
         };
-        let marginal = marginal(&place, kind, &parameters)?;
-        let operand =
-            marginal.as_constant().map_or(Operand::Column(variables.len()), Operand::Constant);
-        scope.define(&place, name, operand)?;
-        if marginal.as_constant().is_none() {
-            variables.push(Variable { name: name.clone(), kind, parameters });
-            marginals.push(marginal);
+        // A CDF is a formula of the variable's own name.
+        if table.contains_key("cdf") {
+            scope.define(&place, name, column)?;
         }
+        let (kind, programs) = parameters(&place, table, scope)?;
+        let given: BTreeSet<usize> =
+            programs.values().flat_map(Program::columns).filter(|&c| c < variables.len()).collect();
+        let parameters = programs
+            .iter()
+            .filter_map(|(key, program)| Some((key.clone(), program.as_constant()?)))
+            .collect();
+        let distribution = distribution(&place, kind, programs, &medians)?;
+        let constant = if let Distribution::Fixed(marginal) = &distribution {
+            marginal.as_constant()
+        } else {
+            None
+        };
+        if kind.is_some() {
+            scope.define(&place, name, constant.map_or(column, Operand::Constant))?;
+        }
+        match distribution {
+            _ if constant.is_some() => continue,
+            Distribution::Fixed(marginal) => {
+                medians.push(marginal.to_physical(0.0));
+                marginals.push(marginal);
+            }
+            Distribution::Conditional(conditional) => {
+                medians.push(conditional.to_physical(&medians, 0.0));
+                conditionals.push((marginals.len(), conditional));
+                marginals.push(Marginal::standard());
+            }
+        }
+        variables.push(Variable {
+            name: name.clone(),
+            kind,
+            parameters,
+            given: given.into_iter().collect(),
+        });
     }
-    let joint = join(file, scope, &variables, marginals)?;
+    let mut joint = super::correlations::join(file, scope, &variables, marginals)?;
+    conditionals
+        .into_iter()
+        .for_each(|(variable, conditional)| joint.condition(variable, conditional));
     Ok((variables, joint))
 }
 
-fn distribution(
+fn parameters(
     place: &Place,
     table: &IndexMap<String, Number>,
     scope: &Scope,
-) -> Result<(Kind, IndexMap<String, f64>), Fault> {
-    let Some(Number::Text(name)) = table.get("distribution") else {
+) -> Result<(Option<Kind>, IndexMap<String, Program>), Fault> {
+    let custom = table.contains_key("cdf").then(|| Number::Text(CUSTOM.into()));
+    let Some(Number::Text(name)) = table.get("distribution").or(custom.as_ref()) else {
         let stray = table
             .keys()
             .find(|key| matches!(table[*key], Number::Text(_)) && key.starts_with("dis"));
@@ -67,119 +122,66 @@ fn distribution(
             ),
         });
     };
-    let kind = choice(&place.key("distribution"), "distribution", name, &Kind::NAMED)?;
-    let mut parameters = IndexMap::new();
+    let kinds: Vec<_> = Kind::NAMED
+        .iter()
+        .map(|&(name, kind)| (name, Some(kind)))
+        .chain([(CUSTOM, None)])
+        .collect();
+    let kind = choice(&place.key("distribution"), "distribution", name, &kinds)?;
+    let keys = kind.map_or(vec!["cdf", "lower", "upper"], Kind::keys);
+    let mut programs = IndexMap::new();
     for (key, number) in table.iter().filter(|(key, _)| *key != "distribution") {
-        if !kind.keys().contains(&key.as_str()) {
-            let problem = format!("unknown key `{key}` for a {} variable", kind.name());
-            return Err(place.key(key).bad_key(problem, suggest::among(key, kind.keys())));
+        if !keys.contains(&key.as_str()) {
+            let problem =
+                format!("unknown key `{key}` for a {} variable", kind.map_or(CUSTOM, Kind::name));
+            return Err(place.key(key).bad_key(problem, suggest::among(key, keys)));
         }
-        parameters.insert(key.clone(), scope.number(&place.key(key), number)?);
+        programs.insert(key.clone(), scope.compile(&place.key(key), number)?);
     }
-    Ok((kind, parameters))
+    Ok((kind, programs))
 }
 
-fn marginal(
+/// A conditional distribution is checked where the earlier variables are at their `medians`.
+fn distribution(
     place: &Place,
-    kind: Kind,
-    parameters: &IndexMap<String, f64>,
-) -> Result<Marginal, Fault> {
-    kind.with(|key| parameters.get(key).copied()).map_err(|error| {
-        let problem = format!("variable `{}`: {error}", place.0[1]);
+    kind: Option<Kind>,
+    mut parameters: IndexMap<String, Program>,
+    medians: &[f64],
+) -> Result<Distribution, Fault> {
+    let name = &place.0[1];
+    let Some(kind) = kind else {
+        let usage = format!(
+            "give `cdf` as a formula of `{name}`, and `lower` and `upper` where it starts and ends"
+        );
+        let cdf = parameters
+            .swap_remove("cdf")
+            .ok_or_else(|| place.bad_key(format!("variable `{name}` has no `cdf`"), &usage))?;
+        let bounds = [("lower", f64::NEG_INFINITY), ("upper", f64::INFINITY)]
+            .map(|(key, end)| parameters.swap_remove(key).unwrap_or(Program::constant(end)));
+        let circular =
+            bounds.iter().flat_map(Program::columns).any(|column| column == medians.len());
+        let custom = Custom { cdf, bounds };
+        return match if circular {
+            Some("a bound depends on the variable itself".into())
+        } else {
+            custom.flaw(medians)
+        } {
+            Some(flaw) => Err(place.key("cdf").fault(format!("variable `{name}`: {flaw}"), usage)),
+            None => Ok(Distribution::Conditional(Arc::new(custom))),
+        };
+    };
+    let is_fixed = parameters.values().all(|program| program.as_constant().is_some());
+    let parametric = Parametric { kind, parameters };
+    let marginal = parametric.given(medians).map_err(|error| {
+        let problem = format!("variable `{name}`: {error}");
         match error.key {
             Some(key) => place.key(key).fault(problem, kind.usage()),
             None => place.bad_key(problem, kind.usage()),
         }
+    })?;
+    Ok(if is_fixed {
+        Distribution::Fixed(marginal)
+    } else {
+        Distribution::Conditional(Arc::new(parametric))
     })
-}
-
-fn join(
-    file: &StudyFile,
-    scope: &Scope,
-    variables: &[Variable],
-    marginals: Vec<Marginal>,
-) -> Result<Joint, Fault> {
-    let name = |index: usize| &variables[index].name;
-    let mut pairs: BTreeMap<[usize; 2], (f64, usize)> = BTreeMap::new();
-    let entry_place = |entry: usize| Place::of("correlations").key(entry);
-    for (entry, correlation) in file.correlations.iter().enumerate() {
-        let place = entry_place(entry);
-        let members = members(&place.key("between"), &correlation.between, file, scope)?;
-        let value = scope.number(&place.key("value"), &correlation.value)?;
-        if value.abs() >= 1.0 {
-            return Err(place.key("value").fault(
-                format!(
-                    "`{}` cannot have a correlation of {value}",
-                    correlation.between.join("` and `")
-                ),
-                "give a value between -1 and 1; for exactly ±1, make one a formula of the other",
-            ));
-        }
-        for (position, &i) in members.iter().enumerate() {
-            for &j in &members[..position] {
-                if let Some((other, _)) =
-                    pairs.insert([i.min(j), i.max(j)], (value, entry)).filter(|old| old.0 != value)
-                {
-                    let problem = format!(
-                        "`{}` and `{}` already have the correlation {other}",
-                        name(j),
-                        name(i)
-                    );
-                    return Err(place.key("between").fault(problem, "give each pair once"));
-                }
-            }
-        }
-    }
-
-    let correlations: Vec<_> =
-        pairs.iter().map(|(&between, &(value, _))| Correlation { between, value }).collect();
-    let last_entry = |wanted: &dyn Fn(&[usize; 2]) -> bool| {
-        let entries = pairs.iter().filter(|(pair, _)| wanted(pair)).map(|(_, &(_, entry))| entry);
-        entry_place(entries.max().unwrap_or(0)).key("value")
-    };
-    Joint::new(marginals, &correlations).map_err(|error| match error {
-        CorrelationError::NoVariance(i) => last_entry(&|pair| pair.contains(&i)).fault(
-            format!("`{}` has no finite variance, so it cannot have a correlation", name(i)),
-            "give it an `upper` bound, or a lighter tail",
-        ),
-        CorrelationError::Unattainable { correlation: Correlation { between, value }, range } => {
-            last_entry(&|pair| *pair == between).fault(
-                format!("`{}` and `{}` cannot attain a correlation of {value}", name(between[0]), name(between[1])),
-                format!("their distributions allow {:.4} to {:.4}", range.0, range.1),
-            )
-        }
-        CorrelationError::NotPositiveDefinite(culprits) => {
-            let names: Vec<&str> = culprits.iter().map(|&i| name(i).as_str()).collect();
-            last_entry(&|pair| pair.iter().all(|i| culprits.contains(i))).fault(
-                format!("the correlations among `{}` are not positive definite", names.join("`, `")),
-                "they contradict each other: weaken one, or add the one that the others imply (a pair left out is 0)",
-            )
-        }
-    })
-}
-
-/// The columns of the random variables among `names`.
-fn members(
-    place: &Place,
-    names: &[String],
-    file: &StudyFile,
-    scope: &Scope,
-) -> Result<Vec<usize>, Fault> {
-    if names.len() < 2 {
-        return Err(place.fault("a correlation is between two or more variables", "list them all"));
-    }
-    let mut columns = Vec::new();
-    for (position, name) in names.iter().enumerate() {
-        if !file.variables.contains_key(name) {
-            let help = suggest::among(name, file.variables.keys().map(String::as_str));
-            return Err(place.key(position).fault(format!("unknown variable `{name}`"), help));
-        } else if names[..position].contains(name) {
-            return Err(place
-                .key(position)
-                .fault(format!("`{name}` is listed twice"), "list it once"));
-        } else if let Some(Operand::Column(column)) = scope.get(name) {
-            columns.push(column);
-        }
-    }
-    Ok(columns)
 }

@@ -19,6 +19,10 @@ pub fn answer(study: &Study, estimate: Estimate) -> Answer {
     let (verdict, interval) = match estimate.standing {
         Standing::Verified(_, interval) => (Verdict::Verified, Some(interval)),
         Standing::Approximate(_) => (Verdict::Approximate, None),
+        Standing::Wide(_, interval, reason) => {
+            warnings.insert(0, reason.to_string());
+            (Verdict::Unresolved, Some(interval))
+        }
         Standing::Unresolved(reason) => {
             warnings.insert(0, reason.to_string());
             (Verdict::Unresolved, None)
@@ -42,6 +46,7 @@ pub fn answer(study: &Study, estimate: Estimate) -> Answer {
                 importance: by_name(&p.importance),
             })
             .collect(),
+        steps: estimate.steps,
         warnings,
     }
 }

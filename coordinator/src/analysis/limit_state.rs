@@ -6,7 +6,7 @@ use std::rc::Rc;
 use betapoint_common::number;
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{OnFailure, Problem, Quantity, Study, Table};
-use betapoint_reliability::{LimitState, Response, Standard, Stencil, Unresolved};
+use betapoint_reliability::{Direct, LimitState, Response, Standard, Stencil, Unresolved};
 
 use super::session::Session;
 
@@ -24,6 +24,15 @@ pub struct StudyLimitState<'a> {
     /// Whether a point had no value because its run failed, or because the formula is undefined.
     met_failure: Cell<bool>,
     met_undefined: Cell<bool>,
+    formula: Formula<'a>,
+}
+
+struct Formula<'a>(&'a Problem, &'a Quantity);
+
+impl Direct for Formula<'_> {
+    fn values(&self, columns: &[f64], count: usize) -> Vec<f64> {
+        self.0.sample(self.1, columns, count)
+    }
 }
 
 type Runs = Vec<Option<Rc<Outputs>>>;
@@ -31,7 +40,16 @@ type Runs = Vec<Option<Rc<Outputs>>>;
 impl<'a> StudyLimitState<'a> {
     pub fn new(name: &'a str, g: &'a Quantity, study: &'a Study, session: &'a Session<'a>) -> Self {
         let (met_failure, met_undefined) = Default::default();
-        Self { name, g, study, problem: &study.problem, session, met_failure, met_undefined }
+        Self {
+            name,
+            g,
+            study,
+            problem: &study.problem,
+            session,
+            met_failure,
+            met_undefined,
+            formula: Formula(&study.problem, g),
+        }
     }
 
     /// What the user should know about the points that gave no value.
@@ -160,6 +178,18 @@ impl LimitState for StudyLimitState<'_> {
     fn offers_slopes(&self) -> bool {
         !self.g.outputs.is_empty()
             && self.study.solver.as_ref().is_some_and(|solver| solver.model.gradients)
+    }
+
+    fn budget(&self) -> usize {
+        self.session.budget(!self.g.outputs.is_empty())
+    }
+
+    fn direct(&self) -> Option<&dyn Direct> {
+        self.g.outputs.is_empty().then_some(&self.formula)
+    }
+
+    async fn spend(&self, points: usize) -> Result<(), Unresolved> {
+        self.session.spend(points).await
     }
 
     fn progress(&self, stage: &str, pf: Option<f64>) {

@@ -7,12 +7,12 @@ mod session;
 use betapoint_common::VERSION;
 use betapoint_common::result::{Answer, FORMAT, Progress, StudyResult};
 use betapoint_common::run::Inputs;
-use betapoint_common::study::{Quantity, Study};
+use betapoint_common::study::{Problem, Quantity, Study, System};
 use betapoint_reliability::{
     Estimate, LimitState, Probability, Standard, Standing, Unresolved, methods,
 };
-use futures::future::join_all;
-use indexmap::IndexMap;
+use futures::future::{join, join_all};
+use indexmap::IndexSet;
 use limit_state::StudyLimitState;
 use session::Session;
 
@@ -45,10 +45,12 @@ pub trait Runner {
 /// is also how a campaign resumes.
 pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> {
     let session = Session::new(runner, &study.analysis, study.solver.is_some());
-    let limit_states = &study.problem.limit_states;
-    let answers = session.drive(join_all(
-        limit_states.iter().map(|(name, g)| limit_state(name, g, study, &session)),
-    ))?;
+    let Problem { limit_states, systems, .. } = &study.problem;
+    let answers =
+        join_all(limit_states.iter().map(|(name, g)| limit_state(name, g, study, &session)));
+    let of_systems =
+        join_all(systems.iter().map(|(name, parts)| system(name, parts, study, &session)));
+    let (answers, of_systems) = session.drive(join(answers, of_systems))?;
     let progress = session.progress();
     runner.report(&progress)?;
     Ok(StudyResult {
@@ -58,7 +60,7 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         seed: study.analysis.settings.seed.0,
         evaluations: progress.evaluations,
         limit_states: limit_states.keys().cloned().zip(answers).collect(),
-        systems: IndexMap::new(),
+        systems: systems.keys().cloned().zip(of_systems).collect(),
         warnings: study.warnings(),
         model_digest: study.solver.as_ref().map(|solver| solver.model.digest()),
         study: study.document.clone(),
@@ -79,6 +81,25 @@ async fn limit_state(
     };
     estimate.warnings.extend(g.warnings());
     g.progress("done", estimate.standing.probability().map(|p| p.pf));
+    answer::answer(study, estimate)
+}
+
+async fn system(name: &str, system: &System, study: &Study, session: &Session<'_>) -> Answer {
+    let part = |&part: &usize| {
+        StudyLimitState::new(name, &study.problem.limit_states[part], study, session)
+    };
+    let parts: Vec<_> = system.parts.iter().map(part).collect();
+    let mut estimate = methods::analyse_system(
+        &parts,
+        &system.cut_sets,
+        &study.problem.joint,
+        &study.analysis.settings,
+    )
+    .await;
+    estimate
+        .warnings
+        .extend(parts.iter().flat_map(StudyLimitState::warnings).collect::<IndexSet<_>>());
+    session.set_stage(name, "done", estimate.standing.probability().map(|p| p.pf));
     answer::answer(study, estimate)
 }
 

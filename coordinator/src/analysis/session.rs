@@ -57,6 +57,13 @@ impl<'a> Session<'a> {
         stages.insert(name.into(), Stage { doing: doing.into(), pf });
     }
 
+    /// The points that the budget still allows, with the solver or without.
+    pub fn budget(&self, solved: bool) -> usize {
+        let state = self.state.borrow();
+        let points = self.analysis.max_points - state.progress.evaluations.points as usize;
+        if solved { points.min(self.analysis.max_runs - state.seen.len()) } else { points }
+    }
+
     /// Counts `points` that need no solver, as one batch.
     pub async fn spend(&self, points: usize) -> Result<(), Unresolved> {
         self.count_points(points)?;

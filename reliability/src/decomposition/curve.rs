@@ -85,6 +85,8 @@ impl Pieces<'_> {
             _ if i == last => f64::INFINITY,
             _ => i as f64 * SPACING - TRUSTED,
         };
+        // Pieces that touch are one range.
+        let mut open: Option<(f64, f64)> = None;
         for pair in self.turns.windows(2) {
             let (piece, from, to) = (&self.table[pair[0]..=pair[1]], end(pair[0]), end(pair[1]));
             let rising = piece[1] > piece[0];
@@ -99,10 +101,13 @@ impl Pieces<'_> {
             };
             let crossing = crossing.clamp(from, to);
             let (from, to) = if rising { (from, crossing) } else { (crossing, to) };
-            if from < to {
-                visit(from, to);
+            match &mut open {
+                _ if from >= to => {}
+                Some((_, end)) if *end == from => *end = to,
+                _ => open.replace((from, to)).into_iter().for_each(|(from, to)| visit(from, to)),
             }
         }
+        open.into_iter().for_each(|(from, to)| visit(from, to));
     }
 }
 
@@ -119,7 +124,7 @@ pub fn lagrange(nodes: &[(f64, f64)], x: f64) -> f64 {
             .map(|node| (x - node.0) / (own - node.0))
             .product()
     };
-    nodes.iter().map(|&(own, value)| value * basis(own)).sum()
+    nodes.iter().filter(|node| node.1 != 0.0).map(|&(own, value)| value * basis(own)).sum()
 }
 
 fn hold_after_turn(values: &mut [f64]) {

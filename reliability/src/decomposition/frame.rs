@@ -24,6 +24,11 @@ impl Frame {
         Self { mirror: mirror.normalize(), axis, sign }
     }
 
+    /// The unit vector of a rotated axis.
+    pub fn unit(&self, axis: usize) -> Standard {
+        self.unrotate(&Standard::from_fn(self.mirror.len(), |i, _| f64::from(i == axis)))
+    }
+
     /// The position of the main axis among the rotated coordinates.
     pub fn axis(&self) -> usize {
         self.axis

@@ -1,12 +1,16 @@
 //! The univariate decomposition: g as a sum of functions of single rotated axes (Wei 2006, 3.1).
 
+mod bivariate;
 mod curve;
 mod frame;
+mod patchwork;
 mod probability;
 mod product;
 
+pub use bivariate::Bivariate;
 pub use curve::Curve;
 pub use frame::Frame;
+pub(crate) use patchwork::Patchwork;
 pub use product::Along;
 
 use crate::search::Mpp;
@@ -98,34 +102,38 @@ impl Decomposition {
         self.value + (0..v.len()).map(|axis| self.term(axis, v[axis])).sum::<f64>()
     }
 
+    /// The number of variables.
+    pub fn dimension(&self) -> usize {
+        self.curves.len()
+    }
+
     /// The number of nodes that gave no value at the first try.
     pub fn lost_nodes(&self) -> usize {
         self.lost
     }
 
-    /// The distance of the nearest point of the surrogate's surface that lies in a plane of the
-    /// main axis and one other. If that is less than |β|, the search stopped at a saddle.
-    pub fn nearest_in_planes(&self) -> f64 {
+    /// The nearest point of the surrogate's surface that lies in a plane of the main axis and one
+    /// other, if it is clearly nearer than the centre. The search then stopped at a saddle.
+    pub fn nearer_point(&self) -> Option<Standard> {
+        /// The share of the centre's distance below which a point is clearly nearer.
+        const NEARER: f64 = 0.97;
         let main = self.frame.axis();
         let pieces = self.curves[main].pieces();
-        let origin_side = self.value + self.term(main, 0.0) <= 0.0;
-        let mut nearest = f64::INFINITY;
+        let (mut least, mut nearest) = (NEARER * self.centre.norm() - 0.05, None);
         for axis in self.transverse() {
             for v in (-30..=30).map(|k| f64::from(k) / 10.0) {
-                let level = -self.value - self.term(axis, v);
-                if (self.term(main, 0.0) <= level) != origin_side {
-                    nearest = nearest.min(v.abs());
-                }
-                pieces.below(level, |from, to| {
-                    for end in [from, to].into_iter().filter(|end| end.is_finite()) {
-                        if (self.curves[main].at(end) - level).abs() <= 1e-9 * level.abs() {
-                            nearest = nearest.min(v.hypot(end + self.centre[main]));
+                pieces.below(-self.value - self.term(axis, v), |from, to| {
+                    for along in [from, to].map(|end| end + self.centre[main]) {
+                        if v.hypot(along) < least {
+                            (least, nearest) = (v.hypot(along), Some([(axis, v), (main, along)]));
                         }
                     }
                 });
             }
         }
-        nearest
+        let mut v = Standard::zeros(self.curves.len());
+        nearest?.into_iter().for_each(|(axis, value)| v[axis] = value);
+        Some(self.frame.unrotate(&v))
     }
 
     /// The term of `axis` at the rotated coordinate `v`.

@@ -4,8 +4,10 @@
 //! φ(vᵢ)·exp(-θ·yᵢ(vᵢ)), with θ such that the surrogate's mean is zero. For a sum of independent
 //! terms that tilt is the asymptotically optimal importance density, in any dimension.
 
-use super::Decomposition;
-use crate::normal::{self, Tails};
+use super::curve::Pieces;
+use super::{Decomposition, Patchwork};
+use crate::lines::{Crossing, Law, Line};
+use crate::normal;
 use crate::random::Seed;
 use crate::{Probability, Standard, roots};
 
@@ -17,6 +19,9 @@ const REPLICATES: usize = 8;
 const MOST_POINTS: usize = 1 << 15;
 /// The share of each axis's draws, over N, that is left untilted. It bounds the weights.
 const UNTILTED: f64 = 0.1;
+
+/// In standard deviations beyond the origin and the centre: a line holds 1e-9 of its mass there.
+const FAR: f64 = 6.0;
 
 const CELL: f64 = 1.0 / 32.0;
 const CELLS: usize = 640;
@@ -52,51 +57,69 @@ impl Density {
 
 /// Draws lines parallel to the main axis, where they carry the probability of the rarer outcome.
 #[derive(Clone, Debug)]
-pub struct Lines<'a> {
+pub(super) struct Lines<'a> {
     decomposition: &'a Decomposition,
+    pieces: Pieces<'a>,
     densities: Vec<(usize, Density)>,
+    direction: Standard,
     /// Whether the surrogate fails on average, so that survival is the rarer outcome.
-    mostly_fails: bool,
+    pub mostly_fails: bool,
 }
 
 impl Lines<'_> {
-    /// The line at the quantiles that `quantile` gives for the transverse axes, in order: its
-    /// foot in rotated coordinates, and its importance weight.
-    fn draw(&self, mut quantile: impl FnMut(usize) -> f64) -> (Standard, f64) {
-        let mut foot = Standard::zeros(self.decomposition.curves.len());
+    /// The line at the quantiles that `quantile` gives for the transverse axes, in order.
+    pub fn draw(&self, quantile: impl Fn(usize) -> f64) -> Line {
+        let mut foot = Standard::zeros(self.direction.len());
         let mut weight = 1.0;
         for (rank, (axis, density)) in self.densities.iter().enumerate() {
             let (v, ratio) = density.draw(quantile(rank));
             foot[*axis] = v;
             weight *= ratio;
         }
-        (foot, weight)
+        Line { weight, ..self.at(&foot) }
+    }
+
+    /// The line through `u`.
+    pub fn through(&self, u: &Standard) -> Line {
+        let mut foot = self.decomposition.frame.rotate(u);
+        foot[self.decomposition.frame.axis()] = 0.0;
+        self.at(&foot)
+    }
+
+    /// It has at least one crossing, if need be at an end of the range that carries probability.
+    fn at(&self, foot: &Standard) -> Line {
+        let surrogate = self.decomposition;
+        let main = surrogate.frame.axis();
+        let across: f64 = surrogate.transverse().map(|axis| surrogate.term(axis, foot[axis])).sum();
+        let (centre, curve) = (surrogate.centre[main], &surrogate.curves[main]);
+        let crossing = |offset: f64| {
+            let at = (centre + offset).clamp(centre.min(0.0) - FAR, centre.max(0.0) + FAR);
+            Crossing {
+                at,
+                slope: (curve.at(at - centre + 0.02) - curve.at(at - centre - 0.02)) / 0.04,
+            }
+        };
+        let mut crossings = Vec::new();
+        self.pieces.below(-surrogate.value - across, |from, to| {
+            crossings.push(crossing(from));
+            crossings.extend(to.is_finite().then(|| crossing(to)));
+        });
+        if crossings.is_empty() {
+            crossings.push(crossing(f64::INFINITY));
+        }
+        let (base, direction) = (surrogate.frame.unrotate(foot), self.direction.clone());
+        Line { base, direction, law: Law::Normal, from: f64::NEG_INFINITY, crossings, weight: 1.0 }
     }
 }
 
 impl Decomposition {
     /// The probability that the surrogate is at most zero.
     pub fn failure_probability(&self, seed: Seed) -> Probability {
-        let lines = self.lines();
-        let main = self.frame.axis();
-        let pieces = self.curves[main].pieces();
-        let rare = integrate(seed, |quantile| {
-            let (foot, weight) = lines.draw(quantile);
-            let across: f64 = self.transverse().map(|axis| self.term(axis, foot[axis])).sum();
-            let (mut failing, mut safe, mut safe_from) = (0.0, 0.0, f64::NEG_INFINITY);
-            pieces.below(-self.value - across, |from, to| {
-                let (from, to) = (from + self.centre[main], to + self.centre[main]);
-                failing += normal::between(from, to);
-                safe += normal::between(safe_from, from);
-                safe_from = to;
-            });
-            weight * if lines.mostly_fails { safe + normal::cdf(-safe_from) } else { failing }
-        });
-        let tails = Tails::from_below(rare.min(1.0));
-        Probability::of_tails(if lines.mostly_fails { tails.flipped() } else { tails })
+        Patchwork::new(std::slice::from_ref(self), 1.0, seed).probability()
     }
 
-    fn lines(&self) -> Lines<'_> {
+    /// `temper` is the share of the best tilt to use. Less is safer if the surrogate is wrong.
+    pub(super) fn lines(&self, temper: f64) -> Lines<'_> {
         let terms: Vec<Vec<f64>> = (0..self.curves.len())
             .map(|axis| (0..CELLS).map(|i| self.term(axis, middle(i))).collect())
             .collect();
@@ -107,7 +130,8 @@ impl Decomposition {
             |tilt: f64| self.value + terms.iter().map(|term| mean_of(term, tilt)).sum::<f64>();
         let scale = terms.iter().map(|term| (term[CELLS / 2 + 32] - term[CELLS / 2 - 32]).abs());
         let scale = scale.fold(f64::MIN_POSITIVE, f64::max);
-        let tilt = roots::of_increasing(|t| -mean(t / scale), 0.0, 1.0).map_or(0.0, |t| t / scale);
+        let tilt = roots::of_increasing(|t| -mean(t / scale), 0.0, 1.0)
+            .map_or(0.0, |t| temper * t / scale);
 
         let untilted = UNTILTED / self.curves.len() as f64;
         let density = |axis: usize| {
@@ -115,7 +139,9 @@ impl Decomposition {
             (axis, Density::new(masses.map(|(tilted, plain)| tilted + untilted * plain)))
         };
         let densities = self.transverse().map(density).collect();
-        Lines { decomposition: self, densities, mostly_fails: mean(0.0) < 0.0 }
+        let main = self.frame.axis();
+        let (pieces, direction) = (self.curves[main].pieces(), self.frame.unit(main));
+        Lines { decomposition: self, pieces, densities, direction, mostly_fails: mean(0.0) < 0.0 }
     }
 }
 
@@ -130,7 +156,7 @@ fn tilted(term: &[f64], tilt: f64) -> Vec<f64> {
 }
 
 /// The mean of `f` over the unit cube. It is handed a function that gives the point's coordinates.
-fn integrate(seed: Seed, f: impl Fn(&dyn Fn(usize) -> f64) -> f64) -> f64 {
+pub(super) fn integrate(seed: Seed, f: impl Fn(&dyn Fn(usize) -> f64) -> f64) -> f64 {
     let mut sums = [0.0; REPLICATES];
     let (mut done, mut count) = (0, 512);
     loop {
@@ -141,7 +167,7 @@ fn integrate(seed: Seed, f: impl Fn(&dyn Fn(usize) -> f64) -> f64) -> f64 {
         let mean = sums.iter().sum::<f64>() / REPLICATES as f64;
         let spread = sums.iter().map(|sum| (sum / mean - 1.0).powi(2)).sum::<f64>();
         let error = (spread / (REPLICATES * (REPLICATES - 1)) as f64).sqrt();
-        if error <= PRECISION || count >= MOST_POINTS {
+        if error <= PRECISION || mean == 0.0 || count >= MOST_POINTS {
             return mean / count as f64;
         }
         (done, count) = (count, 2 * count);

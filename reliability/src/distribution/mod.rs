@@ -2,9 +2,11 @@
 
 mod family;
 mod parameters;
+mod tabulated;
 
 use family::Family;
 pub use parameters::{Kind, ParameterError};
+pub(crate) use tabulated::Tabulated;
 
 use crate::normal::{self, Tails};
 

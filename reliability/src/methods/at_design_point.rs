@@ -1,9 +1,16 @@
-//! The methods that approximate the surface around a design point.
+//! The methods that approximate the surface around design points.
 
-use super::Settings;
-use crate::decomposition::Decomposition;
+use super::{Reference, Settings};
+use crate::decomposition::{Bivariate, Decomposition, Frame, Patchwork};
+use crate::limit_state::{at_once, together};
+use crate::lines::rays::Rays;
+use crate::mixture::largest;
+use crate::multinormal::{self, Plane};
+use crate::normal::Tails;
 use crate::search::{self, Mpp};
-use crate::{Estimate, Joint, LimitState, Probability, Standing, Unresolved};
+use crate::{
+    Estimate, Function, Joint, LimitState, Physical, Probability, Standard, Standing, Unresolved,
+};
 
 /// The first-order reliability method: pf = Φ(-β) (Hasofer and Lind; Wei 2006, 2.4.3).
 pub async fn form(
@@ -11,19 +18,23 @@ pub async fn form(
     joint: &Joint,
     settings: &Settings,
 ) -> Result<Estimate, Unresolved> {
-    let mpp = search::nearest_point(g, &settings.search, settings.seed).await?;
-    Ok(first_order(&mpp, joint))
+    Ok(first_order(&find(g, settings).await?, joint))
 }
 
-/// Failure probability by univariate decomposition at the design point (Wei 2006, chapter 3).
+/// Failure probability by univariate decomposition at each design point (Wei 2006, 3 and 5).
 pub async fn univariate(
     g: &impl LimitState,
     joint: &Joint,
     settings: &Settings,
 ) -> Result<Estimate, Unresolved> {
-    let (surrogate, mut estimate) = decompose(g, joint, settings).await?;
-    estimate.approximate("univariate", surrogate.failure_probability(settings.seed));
-    Ok(estimate)
+    let mut expansion = Expansion::of(g, joint, settings).await?;
+    let probability = match &expansion.points[..] {
+        [first, ..] if first.beta() > 0.0 || expansion.points.len() == 1 => {
+            Patchwork::new(&expansion.terms, 1.0, settings.seed).probability()
+        }
+        _ => expansion.probability(|own, u| expansion.terms[own].value(u), settings)?,
+    };
+    expansion.answer("univariate", probability)
 }
 
 /// The same decomposition, as a product of one-dimensional integrals (Wei 2006, chapter 4).
@@ -32,17 +43,37 @@ pub async fn univariate_integration(
     joint: &Joint,
     settings: &Settings,
 ) -> Result<Estimate, Unresolved> {
-    let (surrogate, mut estimate) = decompose(g, joint, settings).await?;
-    estimate.approximate("univariate-integration", surrogate.product_of_integrals(settings.along)?);
-    Ok(estimate)
+    let settings = Settings { reference: Reference::DesignPoint, ..settings.clone() };
+    let mut expansion = Expansion::of(g, joint, &settings).await?;
+    let each =
+        expansion.terms.iter().map(|terms| Ok(terms.product_of_integrals(settings.along)?.beta));
+    let probability = either(&expansion.points, &each.collect::<Result<Vec<_>, _>>()?);
+    expansion.answer("univariate-integration", probability)
 }
 
-fn first_order(mpp: &Mpp, joint: &Joint) -> Estimate {
-    let probability = Probability::of_beta(mpp.beta());
+/// The univariate decomposition with a term for each pair of axes (Wei 2006, 2.7 and 3.1.2).
+pub async fn bivariate(
+    g: &impl LimitState,
+    joint: &Joint,
+    settings: &Settings,
+) -> Result<Estimate, Unresolved> {
+    let mut expansion = Expansion::of(g, joint, settings).await?;
+    let pairs = expansion.pairs(g, settings).await?;
+    let probability = expansion.probability(|own, u| pairs[own].value(u), settings)?;
+    expansion.answer("bivariate", probability)
+}
+
+pub(super) async fn find(g: &impl LimitState, settings: &Settings) -> Result<Vec<Mpp>, Unresolved> {
+    search::design_points(g, &settings.search, settings.design_points, settings.seed).await
+}
+
+/// FORM's answer from `points`, which are not empty.
+pub(crate) fn first_order(points: &[Mpp], joint: &Joint) -> Estimate {
+    let probability = either(points, &points.iter().map(Mpp::beta).collect::<Vec<_>>());
     let mut estimate = Estimate::new(Standing::Approximate(probability));
     estimate.approximate("form", probability);
-    estimate.design_points.push(mpp.describe(joint));
-    if mpp.restarted() {
+    estimate.design_points.extend(points.iter().map(|mpp| mpp.describe(joint)));
+    if points.len() == 1 && points[0].restarted() {
         estimate.warnings.push(
             "the gradient at the medians led nowhere, so the design point comes from an arbitrary \
              start; there are probably others, and pf may be several times too low"
@@ -52,30 +83,147 @@ fn first_order(mpp: &Mpp, joint: &Joint) -> Estimate {
     estimate
 }
 
-async fn decompose(
-    g: &impl LimitState,
-    joint: &Joint,
-    settings: &Settings,
-) -> Result<(Decomposition, Estimate), Unresolved> {
-    /// The share of |β| below which a point of the surrogate's surface is clearly nearer.
-    const NEARER: f64 = 0.97;
-    let mpp = search::nearest_point(g, &settings.search, settings.seed).await?;
-    let mut estimate = first_order(&mpp, joint);
-    g.progress("decomposing at the design point", Some(Probability::of_beta(mpp.beta()).pf));
-    let surrogate = Decomposition::at(g, &mpp, settings.points).await?;
+/// The probability of failing at any of `points`, each as a plane at its distance in `betas`.
+/// If the origin fails, it is the safe regions that add up.
+pub(super) fn either(points: &[Mpp], betas: &[f64]) -> Probability {
+    if let [beta] = betas {
+        return Probability::of_beta(*beta);
+    }
+    let sign = points[0].beta().signum();
+    let plane =
+        |(mpp, beta): (&Mpp, &f64)| vec![Plane { alpha: mpp.alpha() * sign, beta: beta * sign }];
+    let tails = Tails::from_below(multinormal::union(
+        &points.iter().zip(betas).map(plane).collect::<Vec<_>>(),
+    ));
+    Probability::of_tails(if sign < 0.0 { tails.flipped() } else { tails })
+}
 
-    if surrogate.lost_nodes() > 0 {
-        estimate.warnings.push(format!(
-            "{} points of the decomposition gave no value, so its curves are extrapolated there",
-            surrogate.lost_nodes()
-        ));
+/// Univariate decompositions at the design points, or one at the mean.
+pub(super) struct Expansion {
+    pub points: Vec<Mpp>,
+    pub terms: Vec<Decomposition>,
+    pub estimate: Estimate,
+}
+
+impl Expansion {
+    pub async fn of(
+        g: &impl LimitState,
+        joint: &Joint,
+        settings: &Settings,
+    ) -> Result<Self, Unresolved> {
+        let mut expansion = if settings.reference == Reference::Mean {
+            let mean = joint
+                .to_standard(&Physical(joint.moments().iter().map(|moments| moments.0).collect()));
+            if !mean.norm().is_finite() {
+                return Err(Unresolved::Unsuitable(
+                    "a variable has no finite mean; leave out `reference`".into(),
+                ));
+            }
+            g.progress("decomposing at the mean", None);
+            crate::limit_state::respond(g, mean.clone()).await?;
+            let frame =
+                Frame::towards(&Standard::from_fn(mean.len(), |axis, _| f64::from(axis == 0)));
+            let terms = vec![Decomposition::fit(g, &mean, frame, settings.points).await?];
+            Self { points: Vec::new(), terms, estimate: Unresolved::Flat.into() }
+        } else {
+            let points = find(g, settings).await?;
+            let estimate = first_order(&points, joint);
+            g.progress(
+                "decomposing at the design point",
+                estimate.standing.probability().map(|p| p.pf),
+            );
+            let terms =
+                together(points.iter().map(|mpp| Decomposition::at(g, mpp, settings.points)))
+                    .await?;
+            Self { points, terms, estimate }
+        };
+        expansion.warn_of_lost(expansion.terms.iter().map(Decomposition::lost_nodes).sum());
+        if let Some(nearer) =
+            expansion.terms[0].nearer_point().filter(|_| !expansion.points.is_empty())
+        {
+            expansion.estimate.warnings.push(format!(
+                "the decomposition meets the surface at distance {:.2}, nearer than the design \
+                 point, which is therefore not the most probable one; pf may be far off",
+                nearer.norm()
+            ));
+        }
+        Ok(expansion)
     }
-    let nearest = surrogate.nearest_in_planes();
-    if nearest < NEARER * mpp.beta().abs() - 0.05 {
-        estimate.warnings.push(format!(
-            "the decomposition meets the surface at distance {nearest:.2}, nearer than the design \
-             point, which is therefore not the most probable one; pf may be far off"
-        ));
+
+    pub async fn pairs(
+        &mut self,
+        g: &impl LimitState,
+        settings: &Settings,
+    ) -> Result<Vec<Bivariate>, Unresolved> {
+        let pairs = together(
+            self.terms.iter().map(|terms| Bivariate::extend(g, terms.clone(), settings.points)),
+        )
+        .await?;
+        self.warn_of_lost(pairs.iter().map(Bivariate::lost_nodes).sum());
+        Ok(pairs)
     }
-    Ok((surrogate, estimate))
+
+    /// The decomposition that is trusted at `u`: the one whose centre is nearest.
+    pub fn owner(&self, u: &Standard) -> usize {
+        largest(self.points.len(), |own| -self.points[own].tangent().u.metric_distance(u))
+            .unwrap_or(0)
+    }
+
+    /// The probability of the surrogate whose part `own` has `value(own, u)`.
+    fn probability(
+        &self,
+        value: impl Fn(usize, &Standard) -> f64,
+        settings: &Settings,
+    ) -> Result<Probability, Unresolved> {
+        let near = self.points.iter().map(Mpp::u).collect();
+        integrate(self.terms[0].dimension(), &|u| value(self.owner(u), u), near, settings)
+    }
+
+    fn warn_of_lost(&mut self, lost: usize) {
+        if lost > 0 {
+            let warning = format!(
+                "{lost} points of the decomposition gave no value, so it is extrapolated there"
+            );
+            self.estimate.warnings.push(warning);
+        }
+    }
+
+    fn answer(
+        &mut self,
+        name: &'static str,
+        probability: Probability,
+    ) -> Result<Estimate, Unresolved> {
+        /// Beyond this ratio, the surface is too curved for either approximation to be likely right.
+        const DISAGREEMENT: f64 = 3.0;
+        let form = self.estimate.standing.probability();
+        if form.is_some_and(|form| (form.pf / probability.pf).ln().abs() > DISAGREEMENT.ln()) {
+            let warning = "this pf and FORM's differ by more than a factor of 3, so the surface is strongly curved; check it with `auto`";
+            self.estimate.warnings.push(warning.into());
+        }
+        self.estimate.approximate(name, probability);
+        Ok(self.estimate.clone())
+    }
+}
+
+/// The failure probability of a cheap `surrogate`, whose surface passes `near` these points.
+pub(super) fn integrate(
+    dimension: usize,
+    surrogate: &impl Fn(&Standard) -> f64,
+    mut near: Vec<Standard>,
+    settings: &Settings,
+) -> Result<Probability, Unresolved> {
+    if near.is_empty() {
+        let found = at_once(search::design_points(
+            &Function(dimension, surrogate),
+            &settings.search,
+            4,
+            settings.seed,
+        ));
+        near.extend(found.iter().flatten().map(Mpp::u));
+    }
+    Some(Rays::converged(surrogate, dimension, &near, settings.seed).probability())
+        .filter(|probability| probability.beta.is_finite())
+        .ok_or_else(|| {
+            Unresolved::Unsuitable("the decomposition never crosses 0; try `auto`".into())
+        })
 }

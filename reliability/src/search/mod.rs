@@ -1,9 +1,13 @@
 //! The search for a design point: the point of the limit-state surface nearest the origin.
 
+mod barrier;
+mod corner;
 mod gradient;
 mod projection;
 mod quadratic;
 
+pub use barrier::design_points;
+pub(crate) use corner::corner;
 pub use gradient::{Differences, Tangent};
 
 use crate::random::Seed;
@@ -56,6 +60,13 @@ pub struct Mpp {
 }
 
 impl Mpp {
+    /// Whether this is another search's way to the same point.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        /// Points nearer each other than this share one decomposition well enough.
+        const SAME: f64 = 0.4;
+        self.u().metric_distance(&other.u()) < SAME && self.alpha().dot(&other.alpha()) > 0.0
+    }
+
     /// The last point that the search ran, with its value and gradient.
     pub fn tangent(&self) -> &Tangent {
         &self.tangent
@@ -131,6 +142,16 @@ pub async fn descend(
     start: &Standard,
     search: &Search,
 ) -> Result<Mpp, Unresolved> {
+    descend_while(g, start, search, &mut |_| true).await
+}
+
+/// Like [`descend`]. `go_on` sees each point of the way, and can end the search there.
+pub(crate) async fn descend_while(
+    g: &impl LimitState,
+    start: &Standard,
+    search: &Search,
+    go_on: &mut impl FnMut(&Tangent) -> bool,
+) -> Result<Mpp, Unresolved> {
     g.progress("searching for the design point", None);
     let mut differences = Differences::new(g);
     let mut here = loop {
@@ -143,7 +164,10 @@ pub async fn descend(
     };
     let mut curvature = quadratic::Curvature::default();
     let mut length = 1.0;
-    for _ in 0..search.max_iterations {
+    for iteration in 0..search.max_iterations {
+        if !go_on(&here) {
+            return Err(Unresolved::NotConverged(iteration));
+        }
         // A long difference step blurs the normal, and the tolerance must allow for that.
         let off_axis = search.off_axis.max(0.3 * differences.step());
         if here.off_surface().abs() <= search.off_surface && here.off_axis().norm() <= off_axis {

@@ -1,0 +1,96 @@
+//! Prints the figures of `docs/benchmarks.md`.
+
+use std::time::Instant;
+
+use betapoint_benchmarks::{Error, problems, score, solver};
+use clap::{Parser, ValueEnum};
+
+/// Measures betapoint on problems with known answers.
+#[derive(Parser)]
+struct Cli {
+    #[arg(value_enum, default_value = "published")]
+    suite: Suite,
+    /// Seeds for each problem
+    #[arg(long, default_value_t = 10, value_parser = 1..1000)]
+    seeds: i64,
+    /// The first of them
+    #[arg(long, default_value_t = 1)]
+    from: u64,
+    /// Only the problems whose names hold this
+    #[arg(long, default_value = "")]
+    only: String,
+    /// Change a setting, such as analysis.method=subset
+    #[arg(long)]
+    set: Vec<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Suite {
+    /// The 23 problems of problems.json, as black boxes
+    Published,
+    /// Those of two variables, turned into 8 and 20 dimensions
+    Rotated,
+    /// Plateaus, jumps, unused variables and extreme probabilities
+    Awkward,
+    /// The speed of crude Monte Carlo on a formula
+    MonteCarlo,
+    /// Bucher's table 1, for asymptotic sampling
+    Asymptotic,
+}
+
+fn main() -> Result<(), Error> {
+    let cli = Cli::parse();
+    let problems = match cli.suite {
+        Suite::Published => problems::published()?,
+        Suite::Rotated => problems::rotated()?,
+        Suite::Awkward => problems::awkward()?,
+        Suite::MonteCarlo => return monte_carlo(),
+        Suite::Asymptotic => return asymptotic(),
+    };
+    println!("{}", score::HEAD);
+    let mut all = Vec::new();
+    for problem in problems.iter().filter(|problem| problem.name.contains(&cli.only)) {
+        let cases = score::cases(problem, cli.from..=cli.from + cli.seeds as u64 - 1, &cli.set)?;
+        println!("{}", score::row(&problem.name, &problem.variables.len().to_string(), &cases));
+        all.extend(cases);
+    }
+    all.first().ok_or("no problem has such a name")?;
+    println!("{}", score::row(&format!("**All {}**", all.len()), "", &all));
+    Ok(())
+}
+
+fn monte_carlo() -> Result<(), Error> {
+    const SAMPLES: f64 = 2e7;
+    let disk = problems::named("rotating-disk")?;
+    let text = format!(
+        "{}[limit_states]\ng = '{}'\n[analysis]\nmethod = 'monte-carlo'\nsamples = {SAMPLES}",
+        disk.variables(),
+        disk.g
+    );
+    let study = solver::study(&text, &[])?;
+    for threads in [1, 2] {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+        let (mut best, mut pf) = (f64::INFINITY, None);
+        for _ in 0..3 {
+            let start = Instant::now();
+            pf = pool.install(|| solver::analyse(&study, &[]))?.limit_states[0].pf;
+            best = best.min(start.elapsed().as_secs_f64());
+        }
+        println!(
+            "{threads} threads: {:.1} million samples a second, pf {pf:?}",
+            SAMPLES / best / 1e6
+        );
+    }
+    Ok(())
+}
+
+fn asymptotic() -> Result<(), Error> {
+    println!("| N | Mean beta | Standard deviation |\n|---|---|---|");
+    for dimension in [10, 100, 1000, 10_000] {
+        let (mean, deviation) = score::bucher(dimension)?;
+        println!("| {dimension} | {mean:.2} | {deviation:.2} |");
+    }
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    println!("{}", status.lines().find(|line| line.starts_with("VmHWM")).unwrap_or_default());
+    Ok(())
+}

@@ -1,0 +1,56 @@
+//! A solver in this process. The analysis sees only its outputs, as it would a real one's.
+
+use betapoint_common::formula::{Formula, Operand};
+use betapoint_common::result::{Progress, StudyResult};
+use betapoint_common::run::{Failure, Inputs, Outcome, Outputs};
+use betapoint_common::study::{Source, Study};
+use betapoint_coordinator::analysis::{self, News, Runner};
+use betapoint_coordinator::{Arrival, Stop};
+
+use crate::Error;
+
+/// Reads a study that names no files.
+pub fn study(text: &str, overrides: &[String]) -> Result<Study, Error> {
+    let source = Source { name: "study".into(), text: text.into(), overrides: overrides.into() };
+    Ok(Study::parse(source, ".".as_ref())?)
+}
+
+/// Analyses `study` with a solver whose outputs, in order of name, are `formulas` of its inputs.
+/// A run fails where one is not finite.
+pub fn analyse(study: &Study, formulas: &[&str]) -> Result<StudyResult, Error> {
+    let names = study.solver.as_ref().map_or(&[][..], |solver| &solver.model.inputs);
+    let compile = |text: &&str| -> Result<_, Error> {
+        let column = |name: &str| names.iter().position(|own| own == name).map(Operand::Column);
+        Ok(Formula::parse(text)?.bind(|name| column(&name.text).ok_or(name.text.clone()))?)
+    };
+    let programs = formulas.iter().map(compile).collect::<Result<Vec<_>, _>>()?;
+    let solve = |inputs: &[f64]| {
+        programs.iter().map(|program| program.evaluate(inputs, 1, &mut Vec::new())[0]).collect()
+    };
+    Ok(analysis::analyse(study, &InProcess(solve))?)
+}
+
+/// A function from inputs to outputs, as a solver.
+pub struct InProcess<F>(pub F);
+
+impl<F: Fn(&[f64]) -> Vec<f64>> Runner for InProcess<F> {
+    fn run(
+        &self,
+        inputs: Vec<Inputs>,
+        listener: &mut dyn FnMut(News) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        inputs.into_iter().try_for_each(|inputs| {
+            let values = self.0(&inputs.values());
+            let outcome = if values.iter().all(|value| value.is_finite()) {
+                Outcome::Succeeded(Outputs { values, gradients: Vec::new() })
+            } else {
+                Outcome::Failed(Failure { reason: "not finite".into(), log: String::new() })
+            };
+            listener(News::Arrived(Arrival { inputs, outcome, attempts: 1 }))
+        })
+    }
+
+    fn report(&self, _: &Progress) -> Result<(), Stop> {
+        Ok(())
+    }
+}

@@ -1,0 +1,115 @@
+//! `[[correlations]]`.
+
+use std::collections::BTreeMap;
+
+use betapoint_reliability::distribution::Marginal;
+use betapoint_reliability::{Correlation, CorrelationError, Joint};
+
+use super::error::{Fault, Place};
+use super::file::StudyFile;
+use super::scope::Scope;
+use super::variables::Variable;
+use crate::formula::Operand;
+use crate::suggest;
+
+pub fn join(
+    file: &StudyFile,
+    scope: &Scope,
+    variables: &[Variable],
+    marginals: Vec<Marginal>,
+) -> Result<Joint, Fault> {
+    let name = |index: usize| &variables[index].name;
+    let mut pairs: BTreeMap<[usize; 2], (f64, usize)> = BTreeMap::new();
+    let entry_place = |entry: usize| Place::of("correlations").key(entry);
+    for (entry, correlation) in file.correlations.iter().enumerate() {
+        let place = entry_place(entry);
+        let members = members(&place.key("between"), &correlation.between, file, scope)?;
+        let value = scope.number(&place.key("value"), &correlation.value)?;
+        if let Some(&i) =
+            members.iter().find(|&&i| variables[i].kind.is_none() || !variables[i].given.is_empty())
+        {
+            return Err(place.key("between").fault(
+                format!(
+                    "`{}` has a distribution given by formulas, so it cannot have a correlation",
+                    name(i)
+                ),
+                "put the dependence into those formulas",
+            ));
+        }
+        if value.abs() >= 1.0 {
+            return Err(place.key("value").fault(
+                format!(
+                    "`{}` cannot have a correlation of {value}",
+                    correlation.between.join("` and `")
+                ),
+                "give a value between -1 and 1; for exactly ±1, make one a formula of the other",
+            ));
+        }
+        for (position, &i) in members.iter().enumerate() {
+            for &j in &members[..position] {
+                if let Some((other, _)) =
+                    pairs.insert([i.min(j), i.max(j)], (value, entry)).filter(|old| old.0 != value)
+                {
+                    let problem = format!(
+                        "`{}` and `{}` already have the correlation {other}",
+                        name(j),
+                        name(i)
+                    );
+                    return Err(place.key("between").fault(problem, "give each pair once"));
+                }
+            }
+        }
+    }
+
+    let correlations: Vec<_> =
+        pairs.iter().map(|(&between, &(value, _))| Correlation { between, value }).collect();
+    let last_entry = |wanted: &dyn Fn(&[usize; 2]) -> bool| {
+        let entries = pairs.iter().filter(|(pair, _)| wanted(pair)).map(|(_, &(_, entry))| entry);
+        entry_place(entries.max().unwrap_or(0)).key("value")
+    };
+    Joint::new(marginals, &correlations).map_err(|error| match error {
+        CorrelationError::NoVariance(i) => last_entry(&|pair| pair.contains(&i)).fault(
+            format!("`{}` has no finite variance, so it cannot have a correlation", name(i)),
+            "give it an `upper` bound, or a lighter tail",
+        ),
+        CorrelationError::Unattainable { correlation: Correlation { between, value }, range } => {
+            last_entry(&|pair| *pair == between).fault(
+                format!("`{}` and `{}` cannot attain a correlation of {value}", name(between[0]), name(between[1])),
+                format!("their distributions allow {:.4} to {:.4}", range.0, range.1),
+            )
+        }
+        CorrelationError::NotPositiveDefinite(culprits) => {
+            let names: Vec<&str> = culprits.iter().map(|&i| name(i).as_str()).collect();
+            last_entry(&|pair| pair.iter().all(|i| culprits.contains(i))).fault(
+                format!("the correlations among `{}` are not positive definite", names.join("`, `")),
+                "they contradict each other: weaken one, or add the one that the others imply (a pair left out is 0)",
+            )
+        }
+    })
+}
+
+/// The columns of the random variables among `names`.
+fn members(
+    place: &Place,
+    names: &[String],
+    file: &StudyFile,
+    scope: &Scope,
+) -> Result<Vec<usize>, Fault> {
+    if names.len() < 2 {
+        return Err(place.fault("a correlation is between two or more variables", "list them all"));
+    }
+    let mut columns = Vec::new();
+    for (position, name) in names.iter().enumerate() {
+        if !file.variables.contains_key(name) {
+            let help = suggest::among(name, file.variables.keys().map(String::as_str));
+            return Err(place.key(position).fault(format!("unknown variable `{name}`"), help));
+        } else if names[..position].contains(name) {
+            return Err(place
+                .key(position)
+                .fault(format!("`{name}` is listed twice"), "list it once"));
+        } else if let Some(Operand::Column(column)) = scope.get(name) {
+            columns.push(column);
+        }
+    }
+    Ok(columns)
+}

@@ -1,0 +1,103 @@
+//! Decompositions at several design points, each trusted only in its own region (Wei 2006, 5.2).
+//!
+//! A point belongs to the design point whose tangent plane it is furthest beyond. A line along a
+//! design point's axis enters that region once and stays in it.
+
+use super::Decomposition;
+use super::probability::{Lines, integrate};
+use crate::lines::Line;
+use crate::mixture::{largest, pick};
+use crate::normal::Tails;
+use crate::random::Seed;
+use crate::{Probability, Standard};
+
+/// The share of the lines that is spread evenly over the regions.
+const EVEN_SHARE: f64 = 0.25;
+
+#[derive(Debug)]
+pub struct Patchwork<'a> {
+    patches: Vec<Patch<'a>>,
+    /// Whether the masses are of survival, which is then the rarer outcome.
+    pub survival: bool,
+}
+
+#[derive(Debug)]
+struct Patch<'a> {
+    lines: Lines<'a>,
+    alpha: Standard,
+    beta: f64,
+    mass: f64,
+}
+
+impl<'a> Patchwork<'a> {
+    /// The surrogate without its probability. `decompositions` is not empty.
+    pub fn rough(decompositions: &'a [Decomposition]) -> Self {
+        let patch = |own: &'a Decomposition| {
+            let main = own.frame.axis();
+            Patch {
+                lines: own.lines(1.0),
+                alpha: own.frame.unit(main),
+                beta: own.centre[main],
+                mass: 0.0,
+            }
+        };
+        let patches: Vec<Patch> = decompositions.iter().map(patch).collect();
+        Self { survival: patches.len() == 1 && patches[0].lines.mostly_fails, patches }
+    }
+
+    /// The same with it. See [`Decomposition::lines`] for `temper`.
+    pub fn new(decompositions: &'a [Decomposition], temper: f64, seed: Seed) -> Self {
+        let mut whole = Self::rough(decompositions);
+        let survival = whole.survival;
+        for (own, decomposition) in decompositions.iter().enumerate() {
+            let line = |quantile: &dyn Fn(usize) -> f64| {
+                whole.owned(own, whole.patches[own].lines.draw(quantile))
+            };
+            whole.patches[own].mass = integrate(seed, |quantile| line(quantile).mass(survival));
+            whole.patches[own].lines = decomposition.lines(temper);
+        }
+        whole
+    }
+
+    /// The probability of the rarer outcome.
+    pub fn mass(&self) -> f64 {
+        self.patches.iter().map(|patch| patch.mass).sum::<f64>().min(1.0)
+    }
+
+    pub fn probability(&self) -> Probability {
+        let tails = Tails::from_below(self.mass());
+        Probability::of_tails(if self.survival { tails.flipped() } else { tails })
+    }
+
+    /// Line `index` of a sequence that covers every region.
+    pub fn line(&self, seed: Seed, index: usize) -> Line {
+        let (total, count) = (self.mass().max(f64::MIN_POSITIVE), self.patches.len() as f64);
+        let share = |patch: &Patch| (1.0 - EVEN_SHARE) * patch.mass / total + EVEN_SHARE / count;
+        let own = pick(self.patches.iter().map(share), seed.sobol(index, 0));
+        let line =
+            self.owned(own, self.patches[own].lines.draw(|rank| seed.sobol(index, rank + 1)));
+        let all: f64 = self.patches.iter().map(share).sum();
+        Line { weight: line.weight * all / share(&self.patches[own]), ..line }
+    }
+
+    /// How far `u` is from failure, along the axis of the region that it is in. Negative if it fails.
+    pub fn margin(&self, u: &Standard) -> f64 {
+        let beyond = |own: usize| self.patches[own].alpha.dot(u) - self.patches[own].beta;
+        let patch = &self.patches[largest(self.patches.len(), beyond).unwrap_or(0)];
+        let (line, t) = (patch.lines.through(u), patch.alpha.dot(u));
+        let distances = line.crossings.iter().map(|crossing| (crossing.at - t).abs());
+        distances.fold(f64::INFINITY, f64::min) * if line.fails_at(t) { -1.0 } else { 1.0 }
+    }
+
+    /// The part of `line` that lies in region `own`.
+    fn owned(&self, own: usize, mut line: Line) -> Line {
+        let patch = &self.patches[own];
+        for (_, other) in self.patches.iter().enumerate().filter(|(other, _)| *other != own) {
+            let lead = other.alpha.dot(&line.base) - other.beta + patch.beta;
+            let gain = (1.0 - other.alpha.dot(&patch.alpha)).max(1e-9);
+            line.from = line.from.max((lead / gain).min(40.0));
+        }
+        line.crossings.iter_mut().for_each(|crossing| crossing.at = crossing.at.max(line.from));
+        line
+    }
+}

@@ -1,0 +1,212 @@
+//! Systems: failure is that of every limit state in at least one cut set (Wei 2006, 2.3).
+//!
+//! The parts' own analyses ask for the same searches, so most of these runs are shared.
+
+mod composite;
+
+use composite::{Composite, Logic};
+use futures::future::join_all;
+
+use super::at_design_point::{Expansion, find, integrate};
+use super::{Method, Settings, attempt, auto, sorm};
+use crate::limit_state::{respond, together};
+use crate::mixture::Mixture;
+use crate::multinormal::{self, Plane};
+use crate::search::{self, Mpp, Search, Tangent};
+use crate::{
+    DesignPoint, Estimate, Joint, LimitState, Probability, Standard, Unresolved, normal, sampling,
+};
+
+/// One way for the system to fail: a design point of one cut set.
+struct Mode {
+    u: Standard,
+    /// Each part's tangent there.
+    planes: Vec<Plane>,
+}
+
+/// Estimates the failure probability of the system whose `cut_sets` list positions in `parts`.
+pub async fn analyse_system<G: LimitState>(
+    parts: &[G],
+    cut_sets: &[Vec<usize>],
+    joint: &Joint,
+    settings: &Settings,
+) -> Estimate {
+    let answer = match settings.method {
+        Method::Fosm => Err(Unresolved::Unsuitable(
+            "`fosm` has no answer for a system; try `form` or `auto`".into(),
+        )),
+        Method::Auto => verified(parts, cut_sets, joint, settings).await,
+        method if method.only_samples() => sampled(parts, cut_sets, joint, settings).await,
+        _ => approximated(parts, cut_sets, joint, settings).await,
+    };
+    answer.unwrap_or_else(Estimate::from)
+}
+
+/// The size of each part's g at the origin.
+async fn sizes<G: LimitState>(parts: &[G]) -> Result<Vec<f64>, Unresolved> {
+    let at_origin =
+        together(parts.iter().map(|g| respond(g, Standard::zeros(g.dimension())))).await?;
+    Ok(at_origin
+        .iter()
+        .map(|g| Some(g.number().abs()).filter(|g| g.is_normal()).unwrap_or(1.0))
+        .collect())
+}
+
+async fn sampled<G: LimitState>(
+    parts: &[G],
+    cut_sets: &[Vec<usize>],
+    joint: &Joint,
+    settings: &Settings,
+) -> Result<Estimate, Unresolved> {
+    let scales = sizes(parts).await?;
+    attempt(&Composite::new(parts, Logic { cut_sets, scales: &scales }), joint, settings).await
+}
+
+/// `auto` on the system as one limit state, started at its cut sets' design points.
+async fn verified<G: LimitState>(
+    parts: &[G],
+    cut_sets: &[Vec<usize>],
+    joint: &Joint,
+    settings: &Settings,
+) -> Result<Estimate, Unresolved> {
+    let (sizes, leads) =
+        futures::join!(sizes(parts), join_all(parts.iter().map(|g| auto::lead(g, settings))));
+    let scale = |(size, lead): (f64, &Option<Tangent>)| {
+        lead.as_ref().map_or(size / 3.0, |lead| lead.gradient.norm())
+    };
+    let scales: Vec<f64> = sizes?.into_iter().zip(&leads).map(scale).collect();
+    let search = Search { max_iterations: 8, off_axis: 0.2, ..settings.search };
+    let start = async |set: &Vec<usize>| {
+        let tangents: Vec<Tangent> =
+            set.iter().map(|&part| leads[part].clone()).collect::<Option<_>>()?;
+        if let [only] = &tangents[..] {
+            return Some(only.u.clone());
+        }
+        let members: Vec<&G> = set.iter().map(|&part| &parts[part]).collect();
+        Some(search::corner(&members, tangents, &search).await.ok()?.0)
+    };
+    let starts = join_all(cut_sets.iter().map(start)).await.into_iter().flatten().collect();
+    auto(
+        &Composite::new(parts, Logic { cut_sets, scales: &scales }),
+        joint,
+        &Settings { starts, ..settings.clone() },
+    )
+    .await
+}
+
+async fn approximated<G: LimitState>(
+    parts: &[G],
+    cut_sets: &[Vec<usize>],
+    joint: &Joint,
+    settings: &Settings,
+) -> Result<Estimate, Unresolved> {
+    let points = together(parts.iter().map(|g| find(g, settings))).await?;
+    let modes_of = async |set: &Vec<usize>| -> Result<Vec<Mode>, Unresolved> {
+        if let [only] = set[..] {
+            let planes = |mpp: &Mpp| vec![Plane { alpha: mpp.alpha(), beta: mpp.beta() }];
+            return Ok(points[only]
+                .iter()
+                .map(|mpp| Mode { u: mpp.u(), planes: planes(mpp) })
+                .collect());
+        }
+        let (members, tangents): (Vec<&G>, _) =
+            set.iter().map(|&part| (&parts[part], points[part][0].tangent().clone())).unzip();
+        let (u, tangents) = search::corner(&members, tangents, &settings.search).await?;
+        Ok(vec![Mode {
+            u,
+            planes: tangents
+                .iter()
+                .map(|at| Plane { alpha: at.alpha(), beta: at.beta() })
+                .collect(),
+        }])
+    };
+    let mut modes: Vec<Mode> =
+        together(cut_sets.iter().map(modes_of)).await?.into_iter().flatten().collect();
+    modes.sort_by(|a, b| a.u.norm().total_cmp(&b.u.norm()));
+    let planes: Vec<Vec<Plane>> = modes.iter().map(|mode| mode.planes.clone()).collect();
+
+    let mut estimate = Estimate::from(Unresolved::Flat);
+    estimate.approximate("form", Probability::of(multinormal::union(&planes)));
+    estimate.estimates.extend(
+        ["ditlevsen-lower", "ditlevsen-upper"].into_iter().zip(multinormal::ditlevsen(&planes)),
+    );
+    let describe = |mode: &Mode| {
+        let beta = mode.planes.iter().map(|plane| plane.beta).fold(f64::NEG_INFINITY, f64::max);
+        DesignPoint::at(mode.u.clone(), mode.u.norm().copysign(beta), joint)
+    };
+    estimate.design_points.extend(modes.iter().map(describe));
+
+    let scales: Vec<f64> =
+        points.iter().map(|points| points[0].tangent().gradient.norm()).collect();
+    let (logic, near) =
+        (Logic { cut_sets, scales: &scales }, modes.iter().map(|mode| mode.u.clone()));
+    let probability = match settings.method {
+        Method::Form => return Ok(estimate),
+        Method::Importance => {
+            let mixture = Mixture::new(
+                near.map(|u| (normal::cdf(-u.norm()), u)).map(|(share, u)| (u, share)).collect(),
+            );
+            let sampled =
+                sampling::from_mixture(&Composite::new(parts, logic), mixture, false, settings)
+                    .await?;
+            return Ok(Estimate { standing: sampled.standing, ..estimate });
+        }
+        Method::Sorm | Method::UnivariateIntegration => {
+            equivalent_planes(parts, cut_sets, &points, settings).await?
+        }
+        _ => {
+            let mut expansions =
+                together(parts.iter().map(|g| Expansion::of(g, joint, settings))).await?;
+            let bivariate =
+                expansions.iter_mut().zip(parts).filter(|_| settings.method == Method::Bivariate);
+            let pairs =
+                together(bivariate.map(|(expansion, g)| expansion.pairs(g, settings))).await?;
+            let value = |part: usize, u: &Standard| {
+                let own = expansions[part].owner(u);
+                pairs.get(part).map_or_else(
+                    || expansions[part].terms[own].value(u),
+                    |pairs| pairs[own].value(u),
+                )
+            };
+            let system = |u: &Standard| {
+                let values: Vec<f64> = (0..parts.len()).map(|part| value(part, u)).collect();
+                logic.governing(|part| values[part]).0
+            };
+            integrate(joint.dimension(), &system, near.collect(), settings)?
+        }
+    };
+    estimate.approximate(settings.method.name(), probability);
+    Ok(estimate)
+}
+
+/// A series system of planes, each as far out as its design point's own probability puts it.
+async fn equivalent_planes<G: LimitState>(
+    parts: &[G],
+    cut_sets: &[Vec<usize>],
+    points: &[Vec<Mpp>],
+    settings: &Settings,
+) -> Result<Probability, Unresolved> {
+    if cut_sets.iter().any(|set| set.len() > 1) {
+        let name = settings.method.name();
+        return Err(Unresolved::Unsuitable(format!(
+            "`{name}` has an answer only for a series system; try `univariate` or `auto`"
+        )));
+    }
+    let plane = async |(g, mpp): (&G, &Mpp)| {
+        let beta = if settings.method == Method::Sorm {
+            settings
+                .formula
+                .index(mpp.beta(), &sorm::curvatures(g, mpp, settings.fit).await?)
+                .ok_or_else(sorm::too_curved)?
+        } else {
+            crate::decomposition::Decomposition::at(g, mpp, settings.points)
+                .await?
+                .product_of_integrals(settings.along)?
+                .beta
+        };
+        Ok(vec![Plane { alpha: mpp.alpha(), beta }])
+    };
+    let all =
+        parts.iter().zip(points).flat_map(|(g, points)| points.iter().map(move |mpp| (g, mpp)));
+    Ok(Probability::of(multinormal::union(&together(all.map(plane)).await?)))
+}
