@@ -32,6 +32,8 @@ enum Suite {
     Rotated,
     /// Plateaus, jumps, unused variables and extreme probabilities
     Awkward,
+    /// Problems on which nothing was tuned
+    HeldOut,
     /// The speed of crude Monte Carlo on a formula
     MonteCarlo,
     /// Bucher's table 1, for asymptotic sampling
@@ -44,6 +46,7 @@ fn main() -> Result<(), Error> {
         Suite::Published => problems::published()?,
         Suite::Rotated => problems::rotated()?,
         Suite::Awkward => problems::awkward()?,
+        Suite::HeldOut => problems::held_out()?,
         Suite::MonteCarlo => return monte_carlo(),
         Suite::Asymptotic => return asymptotic(),
     };

@@ -99,6 +99,11 @@ pub fn listed(text: &str) -> Result<Vec<Problem>, Error> {
     text.lines().filter(|line| !line.starts_with('#')).map(problem).collect()
 }
 
+/// Problems on which nothing was tuned.
+pub fn held_out() -> Result<Vec<Problem>, Error> {
+    listed(include_str!("../held-out.txt"))
+}
+
 /// Plateaus, jumps, unused variables, extreme probabilities and a false design point.
 pub fn awkward() -> Result<Vec<Problem>, Error> {
     listed(include_str!("../awkward.txt"))

@@ -98,3 +98,34 @@ fn one_variable_a_constant_and_a_failing_origin_all_work() {
         assert_eq!(answers["never"]["pf"], 0.0);
     }
 }
+
+#[test]
+fn auto_verifies_the_truss_and_a_tighter_tolerance_only_adds_runs() {
+    let truss = Project::example("ten-bar-truss");
+    let (first, tighter) = (truss.run(""), truss.run("--set analysis.tolerance=0.04"));
+    for (result, tolerance) in [(&first, 0.1), (&tighter, 0.04)] {
+        let answer = &result["limit_states"]["deflection"];
+        assert_eq!((&answer["method"], &answer["verdict"]), (&"auto".into(), &"verified".into()));
+        [&answer["pf"], &answer["interval"][0], &answer["interval"][1]]
+            .into_iter()
+            .for_each(|pf| near(pf, 0.13954, 2.0 * tolerance));
+    }
+    assert_eq!(tighter["evaluations"]["reused"], runs(&first));
+    assert!(runs(&tighter) > 0);
+    truss.betapoint("run study.toml").expect(0).says("lines through the true model");
+}
+
+#[test]
+fn sorm_on_the_truss_matches_the_paper() {
+    let result = Project::example("ten-bar-truss").run("--method sorm");
+    near(&result["limit_states"]["deflection"]["estimates"]["breitung"], 0.1286, 0.02);
+    near(&result["limit_states"]["deflection"]["estimates"]["hohenbichler"], 0.1524, 0.02);
+}
+
+#[test]
+fn a_run_that_fails_counts_as_collapse_if_the_study_says_so() {
+    let project = Project::shell("awk 'BEGIN { exit {{ R }} - ({{ S }}) < 2.5 }' || exit 1");
+    let result = project.run("--method auto --set model.on_failure=failure");
+    near(&result["limit_states"]["g"]["pf"], 0.066807, 0.1);
+    project.attempt("--method auto").expect(3);
+}

@@ -5,11 +5,7 @@ use crate::harness::{BINARY, Ended, Project, near};
 #[test]
 fn the_summary_is_a_short_table_and_the_result_is_stored() {
     let project = Project::example("rotating-disk");
-    let ended = project
-        .betapoint("run study.toml")
-        .expect(0)
-        .says("burst")
-        .says("design point at beta 3.1");
+    let ended = project.betapoint("run study.toml").expect(0).says("burst").says("verified");
     assert!(ended.stdout.lines().count() < 40 && ended.stderr.is_empty());
     let stored: serde_json::Value =
         serde_json::from_str(&project.read("study.campaign/result.json")).unwrap();

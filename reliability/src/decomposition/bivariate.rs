@@ -1,6 +1,6 @@
 //! The bivariate decomposition: the univariate one, and a term for each pair of axes (Wei 2006, 2.7).
 
-use super::curve::lagrange;
+use super::curve::{TRUSTED, lagrange};
 use super::{Decomposition, node_offsets};
 use crate::{LimitState, Standard, Unresolved};
 
@@ -53,9 +53,9 @@ impl Bivariate {
         self.lost
     }
 
-    /// The surrogate's value at `u`. The pairwise terms are held constant beyond the grid.
+    /// The surrogate's value at `u`. The pairwise terms are held constant far from the centre.
     pub fn value(&self, u: &Standard) -> f64 {
-        let (count, reach) = (self.offsets.len(), self.offsets[self.offsets.len() - 1].max(3.0));
+        let (count, reach) = (self.offsets.len(), TRUSTED);
         let offsets = self.univariate.frame.rotate(u) - &self.univariate.centre;
         let mut nodes: Vec<(f64, f64)> =
             self.offsets.iter().chain(&[0.0]).map(|&x| (x, 0.0)).collect();

@@ -2,7 +2,7 @@
 
 /// How far from the centre a polynomial is followed; beyond, it continues as a straight line.
 /// Nodes lie within ±3, and one more unit holds all but 6e-5 of an axis's probability.
-const TRUSTED: f64 = 4.0;
+pub const TRUSTED: f64 = 4.0;
 /// Curves are tabulated at this spacing, where linear interpolation is good to 1e-5.
 const SPACING: f64 = 1.0 / 128.0;
 
@@ -38,7 +38,9 @@ impl Curve {
     pub fn along_main_axis(nodes: Vec<(f64, f64)>) -> Self {
         let falling = nodes.windows(2).all(|pair| pair[1].1 <= pair[0].1);
         let mut curve = Self::lagrange(nodes);
-        if falling && !curve.table.windows(2).all(|pair| pair[1] < pair[0]) {
+        let span = curve.nodes[0].0..=curve.nodes[curve.nodes.len() - 1].0;
+        let between_nodes = offsets().zip(&curve.table).filter(|(x, _)| span.contains(x));
+        if falling && !between_nodes.is_sorted_by(|a, b| b.1 < a.1) {
             curve.table = offsets().map(|x| monotone_cubic(&curve.nodes, x)).collect();
         }
         curve

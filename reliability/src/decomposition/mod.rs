@@ -96,6 +96,27 @@ impl Decomposition {
         Ok(Self { centre: frame.rotate(centre), frame, value, curves, lost })
     }
 
+    /// The same runs, as a sum of shifts of the surface along the main axis. That is the same for
+    /// any increasing function of g, and right where g multiplies its terms instead of adding them.
+    /// `None` unless g falls all along the main axis.
+    pub(crate) fn straightened(&self) -> Option<Self> {
+        /// In standard deviations: a longer shift is an extrapolation of the main curve.
+        const LONGEST_SHIFT: f64 = 8.0;
+        let along = &self.curves[self.frame.axis()];
+        let slope = (along.at(-0.05) - along.at(0.05)) / 0.1;
+        along.nodes().is_sorted_by(|a, b| b.1 < a.1).then_some(())?;
+        let straighten = |y: f64| {
+            let offset =
+                crate::roots::between(|t| along.at(t) - y, -LONGEST_SHIFT, LONGEST_SHIFT, 1e-9);
+            -slope * offset.unwrap_or(-LONGEST_SHIFT.copysign(y))
+        };
+        let curve = |curve: &Curve| {
+            Curve::lagrange(curve.nodes().iter().map(|&(x, y)| (x, straighten(y))).collect())
+        };
+        let (value, curves) = (-straighten(-self.value), self.curves.iter().map(curve).collect());
+        (slope > 0.0).then(|| Self { value, curves, ..self.clone() })
+    }
+
     /// The surrogate's value at `u`.
     pub fn value(&self, u: &Standard) -> f64 {
         let v = self.frame.rotate(u);

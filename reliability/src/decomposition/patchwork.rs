@@ -51,12 +51,27 @@ impl<'a> Patchwork<'a> {
         let survival = whole.survival;
         for (own, decomposition) in decompositions.iter().enumerate() {
             let line = |quantile: &dyn Fn(usize) -> f64| {
-                whole.owned(own, whole.patches[own].lines.draw(quantile))
+                whole.owned(own, whole.patches[own].lines.draw(quantile), |_| 0.0)
             };
             whole.patches[own].mass = integrate(seed, |quantile| line(quantile).mass(survival));
             whole.patches[own].lines = decomposition.lines(temper);
         }
         whole
+    }
+
+    /// The probability when each decomposition's say fades out, as the density around its point
+    /// does, instead of ending at a border. Close points' errors then partly cancel.
+    pub fn blended(&self, seed: Seed) -> Probability {
+        let (dimension, nearest) =
+            (self.patches[0].alpha.len(), self.patches[0].beta.abs().max(1.0));
+        // The largest of several numbers, each plus a Gumbel variable, is drawn by their softmax.
+        let part = |own: usize| {
+            integrate(seed, |quantile| {
+                let noise = |patch: usize| -(-quantile(dimension + patch).ln()).ln() / nearest;
+                self.owned(own, self.patches[own].lines.draw(quantile), noise).mass(self.survival)
+            })
+        };
+        self.as_probability((0..self.patches.len()).map(part).sum())
     }
 
     /// The probability of the rarer outcome.
@@ -65,7 +80,11 @@ impl<'a> Patchwork<'a> {
     }
 
     pub fn probability(&self) -> Probability {
-        let tails = Tails::from_below(self.mass());
+        self.as_probability(self.mass())
+    }
+
+    fn as_probability(&self, mass: f64) -> Probability {
+        let tails = Tails::from_below(mass.min(1.0));
         Probability::of_tails(if self.survival { tails.flipped() } else { tails })
     }
 
@@ -74,8 +93,11 @@ impl<'a> Patchwork<'a> {
         let (total, count) = (self.mass().max(f64::MIN_POSITIVE), self.patches.len() as f64);
         let share = |patch: &Patch| (1.0 - EVEN_SHARE) * patch.mass / total + EVEN_SHARE / count;
         let own = pick(self.patches.iter().map(share), seed.sobol(index, 0));
-        let line =
-            self.owned(own, self.patches[own].lines.draw(|rank| seed.sobol(index, rank + 1)));
+        let line = self.owned(
+            own,
+            self.patches[own].lines.draw(|rank| seed.sobol(index, rank + 1)),
+            |_| 0.0,
+        );
         let all: f64 = self.patches.iter().map(share).sum();
         Line { weight: line.weight * all / share(&self.patches[own]), ..line }
     }
@@ -89,11 +111,12 @@ impl<'a> Patchwork<'a> {
         distances.fold(f64::INFINITY, f64::min) * if line.fails_at(t) { -1.0 } else { 1.0 }
     }
 
-    /// The part of `line` that lies in region `own`.
-    fn owned(&self, own: usize, mut line: Line) -> Line {
+    /// The part of `line` that lies in region `own`, when each plane is moved in by its `noise`.
+    fn owned(&self, own: usize, mut line: Line, noise: impl Fn(usize) -> f64) -> Line {
         let patch = &self.patches[own];
-        for (_, other) in self.patches.iter().enumerate().filter(|(other, _)| *other != own) {
-            let lead = other.alpha.dot(&line.base) - other.beta + patch.beta;
+        for (rank, other) in self.patches.iter().enumerate().filter(|(rank, _)| *rank != own) {
+            let lead =
+                other.alpha.dot(&line.base) - other.beta + patch.beta + noise(rank) - noise(own);
             let gain = (1.0 - other.alpha.dot(&patch.alpha)).max(1e-9);
             line.from = line.from.max((lead / gain).min(40.0));
         }

@@ -3,6 +3,8 @@
 //! Rays need no design point, and follow any number of failure regions. Their directions are
 //! those of points drawn from a [`Mixture`], with a share of uniform ones to bound the weights.
 
+use rayon::prelude::*;
+
 use super::{Crossing, Law, Line};
 use crate::mixture::Mixture;
 use crate::normal::{self, Tails};
@@ -23,7 +25,7 @@ pub struct Rays(pub Vec<Line>);
 impl Rays {
     /// `count` rays, aimed by `aim`, where the probability is expected to be about `guess`.
     pub fn cast(
-        f: &impl Fn(&Standard) -> f64,
+        f: &(impl Fn(&Standard) -> f64 + Sync),
         aim: &Mixture,
         guess: f64,
         count: usize,
@@ -58,7 +60,7 @@ impl Rays {
                 weight: ratio.recip(),
             }
         };
-        Self((0..count).map(ray).collect())
+        Self((0..count).into_par_iter().map(ray).collect())
     }
 
     /// The probabilities of failure (`below`) and survival (`above`).
@@ -86,7 +88,7 @@ impl Rays {
     /// Rays that give the probability of `f` to a few parts in a thousand. `near` are points of
     /// its surface, if any are known.
     pub fn converged(
-        f: &impl Fn(&Standard) -> f64,
+        f: &(impl Fn(&Standard) -> f64 + Sync),
         dimension: usize,
         near: &[Standard],
         seed: Seed,

@@ -20,15 +20,28 @@ pub struct Located {
     pub unchecked: f64,
     /// Where it may be, if runs near it gave no value.
     pub range: [f64; 2],
+    /// Whether the runs bore the slope out, as far as they could.
+    pub smooth: bool,
 }
 
-/// The crossing near `guess`, between `bounds`, at which the line `enters` the failure domain or
-/// leaves it. It ends at a bound if there is none. `known` are runs made already, and `within` is
-/// the longest last step that is taken on trust.
+/// Where a crossing is expected.
+#[derive(Clone, Copy, Debug)]
+pub struct Guess {
+    pub crossing: Crossing,
+    /// Whether the line enters the failure domain there, or leaves it.
+    pub enters: bool,
+    /// Whether a second run must bear the slope out.
+    pub in_doubt: bool,
+    /// The share at which a bracket is cut. If it varies, the errors of like lines do not add up.
+    pub cut: f64,
+}
+
+/// The crossing near a guess, between `bounds`. It ends at a bound if there is none. `known` are
+/// runs made already, and `within` is the longest last step that is taken on trust.
 pub async fn locate(
     g: &impl LimitState,
     line: &Line,
-    (guess, enters): (Crossing, bool),
+    Guess { crossing: guess, enters, in_doubt, cut }: Guess,
     bounds: [f64; 2],
     within: f64,
     known: &[Sample],
@@ -40,11 +53,11 @@ pub async fn locate(
     for &sample in known {
         sides[usize::from(sample.1.fails() == Some(enters))] = Some(sample);
     }
-    let found = |at: f64, slope, unchecked| {
+    let found = |at: f64, slope, unchecked, smooth| {
         let at = at.clamp(bounds[0], bounds[1]);
-        Ok(Located { crossing: Crossing { at, slope }, unchecked, range: [at; 2] })
+        Ok(Located { crossing: Crossing { at, slope }, unchecked, range: [at; 2], smooth })
     };
-    let (mut last, mut blanks) = (None::<(f64, f64)>, 0);
+    let (mut last, mut blanks, mut smooth) = (None::<(f64, f64)>, 0, true);
     for step in 0..MOST_STEPS {
         let response = respond(g, line.point(t)).await?;
         let Some(fails) = response.fails() else {
@@ -61,10 +74,13 @@ pub async fn locate(
         let side = usize::from(fails == enters);
         sides[side] = Some((t, response));
         // A slope that a run contradicts is a plateau or a jump, and then only a bracket counts.
-        let mut smooth = true;
+        // So is an exact zero, more often than not.
+        smooth &=
+            response != Response::Value(0.0) && response != Response::Value(f64::MIN_POSITIVE);
+        let may_trust = !in_doubt || last.is_some();
         if let Some((value, (before, was))) = response.value().zip(last) {
             let secant = (value - was) / (t - before);
-            smooth = secant / slope > 0.1 && secant / slope < 4.0;
+            smooth &= secant / slope > 0.1 && secant / slope < 4.0;
             slope = if secant * sign > 0.0 { secant } else { slope };
         }
         last = response.value().map(|value| (t, value));
@@ -72,21 +88,24 @@ pub async fn locate(
         let bracket = sides[0].zip(sides[1]).map(|(before, after)| (before.0, after.0));
         let inside = |to: f64| bracket.is_none_or(|(before, after)| (before..=after).contains(&to));
         match (newton, bracket) {
-            (Some(newton), _) if smooth && newton.abs() <= within && inside(t + newton) => {
-                return found(t + newton, slope, newton);
+            (Some(newton), _)
+                if smooth && may_trust && newton.abs() <= within && inside(t + newton) =>
+            {
+                return found(t + newton, slope, newton, smooth);
             }
-            (_, Some((before, after))) if after - before <= within => {
-                return found(0.5 * (before + after), slope, 0.0);
+            (_, Some((before, after))) if after - before <= 0.7 * within => {
+                return found(0.5 * (before + after), slope, 0.0, smooth);
             }
             (_, Some((before, after))) => {
                 let newton = newton.map(|newton| t + newton).filter(|&to| smooth && inside(to));
-                t = newton.unwrap_or(0.5 * (before + after));
+                t = newton.unwrap_or(before + cut * (after - before));
             }
-            _ if t == bounds[1 - side] => return found(t, slope, 0.0),
+            _ if t == bounds[1 - side] => return found(t, slope, 0.0, smooth),
             _ => {
                 let blind = 0.15 * 2f64.powi(step as i32);
-                let length =
-                    newton.map_or(blind, |n| if smooth { n.abs() } else { n.abs().max(blind) });
+                let length = newton.map_or(blind, |n| {
+                    if smooth { n.abs().max(0.5 * within) } else { n.abs().max(blind) }
+                });
                 t += length.min(LONGEST_STEP) * if side == 0 { 1.0 } else { -1.0 };
                 t = t.clamp(bounds[0], bounds[1]);
             }
@@ -94,7 +113,7 @@ pub async fn locate(
     }
     let range = [0, 1].map(|side| sides[side].map_or(bounds[side], |sample| sample.0));
     let at = guess.at.max(range[0]).min(range[1]);
-    Ok(Located { crossing: Crossing { at, slope }, unchecked: 0.0, range })
+    Ok(Located { crossing: Crossing { at, slope }, unchecked: 0.0, range, smooth })
 }
 
 /// Every crossing that runs at `positions`, which are in order, show. The line is taken to stay
@@ -117,7 +136,14 @@ pub async fn scan(
         let slope = Some((after - before) / (to - from)).filter(|slope| slope.is_finite());
         let guess =
             Crossing { at: from + share.unwrap_or(0.5) * (to - from), slope: slope.unwrap_or(0.0) };
-        locate(g, line, (guess, after <= 0.0), [from, to], within, pair)
+        locate(
+            g,
+            line,
+            Guess { crossing: guess, enters: after <= 0.0, in_doubt: false, cut: 0.5 },
+            [from, to],
+            within,
+            pair,
+        )
     }))
     .await?;
 

@@ -30,7 +30,7 @@ pub async fn univariate(
     let mut expansion = Expansion::of(g, joint, settings).await?;
     let probability = match &expansion.points[..] {
         [first, ..] if first.beta() > 0.0 || expansion.points.len() == 1 => {
-            Patchwork::new(&expansion.terms, 1.0, settings.seed).probability()
+            Patchwork::rough(&expansion.terms).blended(settings.seed)
         }
         _ => expansion.probability(|own, u| expansion.terms[own].value(u), settings)?,
     };
@@ -172,7 +172,7 @@ impl Expansion {
     /// The probability of the surrogate whose part `own` has `value(own, u)`.
     fn probability(
         &self,
-        value: impl Fn(usize, &Standard) -> f64,
+        value: impl Fn(usize, &Standard) -> f64 + Sync,
         settings: &Settings,
     ) -> Result<Probability, Unresolved> {
         let near = self.points.iter().map(Mpp::u).collect();
@@ -208,7 +208,7 @@ impl Expansion {
 /// The failure probability of a cheap `surrogate`, whose surface passes `near` these points.
 pub(super) fn integrate(
     dimension: usize,
-    surrogate: &impl Fn(&Standard) -> f64,
+    surrogate: &(impl Fn(&Standard) -> f64 + Sync),
     mut near: Vec<Standard>,
     settings: &Settings,
 ) -> Result<Probability, Unresolved> {

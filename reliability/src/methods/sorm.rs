@@ -191,8 +191,15 @@ async fn through_points(
             weight: 1.0,
         };
         let guess = Crossing { at: beta, slope: mpp.tangent().gradient.norm() };
-        let found =
-            trace::locate(g, &line, (guess, true), [beta - 12.0, beta + 12.0], 0.01, &[]).await?;
+        let found = trace::locate(
+            g,
+            &line,
+            trace::Guess { crossing: guess, enters: true, in_doubt: false, cut: 0.5 },
+            [beta - 12.0, beta + 12.0],
+            0.01,
+            &[],
+        )
+        .await?;
         let curvature = 2.0 * (found.crossing.at - beta) * beta.signum() / offset.powi(2);
         if found.range[1] - found.range[0] > 0.1 { Err(no_value()) } else { Ok(curvature) }
     };

@@ -42,8 +42,18 @@ pub async fn importance(
 /// Adaptive importance sampling by the cross-entropy method: each level fits a mixture of unit
 /// normals to the samples with the lowest g, until those fail (Bucher, 4.3).
 pub async fn adaptive(g: &impl LimitState, settings: &Settings) -> Result<Estimate, Unresolved> {
+    from_mixture(g, adapt(g, Mixture::standard(g.dimension()), settings).await?, false, settings)
+        .await
+}
+
+/// The density of [`adaptive`], from a first one.
+pub async fn adapt(
+    g: &impl LimitState,
+    mut mixture: Mixture,
+    settings: &Settings,
+) -> Result<Mixture, Unresolved> {
     let count = (25 * g.dimension()).clamp(400, 20_000) * if g.direct().is_some() { 4 } else { 1 };
-    let mut mixture = Mixture::standard(g.dimension());
+
     for level in 0..MOST_LEVELS {
         g.progress("adapting the sampling density", None);
         let seed = settings.seed.branch("level").nth(level);
@@ -60,7 +70,7 @@ pub async fn adaptive(g: &impl LimitState, settings: &Settings) -> Result<Estima
             });
         mixture = Mixture::fit(&elite.collect::<Vec<_>>()).ok_or(Unresolved::Flat)?;
         if threshold == 0.0 {
-            return from_mixture(g, mixture, false, settings).await;
+            return Ok(mixture);
         }
     }
     Err(Unresolved::TooFar(MOST_LEVELS as f64))

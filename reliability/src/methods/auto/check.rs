@@ -45,6 +45,8 @@ struct Traced {
     gaps: [f64; 2],
     /// A point that is on the other side than the crossings say.
     contradiction: Option<Standard>,
+    /// Whether it met a plateau or a jump.
+    rough: bool,
 }
 
 pub struct Check<'a> {
@@ -56,8 +58,12 @@ pub struct Check<'a> {
     traced: Vec<Traced>,
     /// Whether each line is run along its whole length.
     thorough: bool,
+    /// Whether no slope is taken on trust.
+    rough: bool,
     /// The relative half-width of the interval of `mass` itself.
     pub surrogate_error: f64,
+    /// Whether there is reason to start with twice the lines.
+    pub wary: bool,
 }
 
 impl<'a> Check<'a> {
@@ -77,7 +83,9 @@ impl<'a> Check<'a> {
             seed,
             traced: Vec::new(),
             thorough: false,
+            rough: false,
             surrogate_error: 1e-3,
+            wary: false,
         }
     }
 
@@ -91,7 +99,7 @@ impl<'a> Check<'a> {
         best: &mut Option<(Bounded, bool)>,
     ) -> Result<Finding, Unresolved> {
         let first = FIRST_LINES[usize::from(g.unrecorded().direct().is_some())];
-        let (mut wanted, mut accepted) = (first, false);
+        let (mut wanted, mut accepted) = (first << usize::from(self.wary), false);
         loop {
             let pf = |mass: f64| if self.survival { 1.0 - mass } else { mass };
             g.progress(
@@ -101,6 +109,10 @@ impl<'a> Check<'a> {
             let more =
                 together((self.traced.len()..wanted).map(|index| self.trace(g, index))).await?;
             self.traced.extend(more);
+            if !self.rough && self.traced.iter().any(|line| line.rough) {
+                (self.rough, self.traced) = (true, Vec::new());
+                continue;
+            }
             if self.traced.iter().any(|line| line.contradiction.is_some()) {
                 *best = None;
                 if !stubborn && !accepted {
@@ -195,6 +207,7 @@ impl<'a> Check<'a> {
             unchecked: 0.0,
             gaps: [0.0; 2],
             contradiction: None,
+            rough: false,
         };
 
         if self.thorough {
@@ -224,14 +237,14 @@ impl<'a> Check<'a> {
             };
             let chosen: Vec<usize> = (0..count).filter(matters).collect();
             let locate = |&i: &usize| {
-                trace::locate(
-                    g,
-                    &predicted,
-                    (predicted.crossings[i], i % 2 == 0),
-                    bounds(i),
-                    within,
-                    &[],
-                )
+                let in_doubt = self.rough || (index % 8 == 1 && i == main);
+                let guess = trace::Guess {
+                    crossing: predicted.crossings[i],
+                    enters: i % 2 == 0,
+                    in_doubt,
+                    cut: 0.3 + 0.4 * self.seed.sobol(index, 4),
+                };
+                trace::locate(g, &predicted, guess, bounds(i), within, &[])
             };
             let probe = self.probe(&predicted, main, index);
             let probing = together(probe.map(|t| respond(g, predicted.point(t))));
@@ -239,6 +252,7 @@ impl<'a> Check<'a> {
             for (&i, found) in chosen.iter().zip(located?) {
                 let (at, enters) = (found.crossing.at, i % 2 == 0);
                 traced.line.crossings[i] = found.crossing;
+                traced.rough |= !found.smooth;
                 traced.unchecked += predicted.weight
                     * law.density(at)
                     * found.unchecked

@@ -10,16 +10,19 @@
 mod check;
 mod gaps;
 mod learn;
+mod learnt;
 mod probe;
+mod seek;
 mod subspace;
 mod survey;
+mod sweep;
 
 use check::{Check, Finding};
 use learn::Learner;
 use probe::Probe;
+pub(super) use seek::lead;
 use subspace::Subspace;
 use survey::Survey;
-pub(super) use survey::lead;
 
 use super::Settings;
 use crate::decomposition::Patchwork;
@@ -113,7 +116,11 @@ impl<G: LimitState> Ladder<'_, G> {
 
         self.survey.explain_sweep(g, self.settings).await?;
         self.say(self.survey.story());
-        let mut tried_kriging = false;
+        if self.survey.crowded {
+            return self.sample().await;
+        }
+        // The dimension of the largest Kriging model tried.
+        let mut tried = 0;
         for pass in 0..3 {
             let patches = self.survey.decompositions.len();
             // Irregular surfaces are the ones worth the gradients that show how few variables count.
@@ -123,11 +130,11 @@ impl<G: LimitState> Ladder<'_, G> {
             }
             let Finding::TooRough(surprises) = finding else { return Ok(()) };
             self.survey.follow(g, &surprises, self.settings).await?;
-            if !tried_kriging {
+            if tried == 0 {
                 let subspace = Subspace::find(g, &self.survey).await?;
                 let whole = (dimension <= 2 * FEW).then(|| Subspace::whole(dimension));
                 if let Some(subspace) = subspace.or(whole) {
-                    tried_kriging = true;
+                    tried = subspace.dimension();
                     if self.kriging(subspace).await? {
                         return Ok(());
                     }
@@ -137,11 +144,16 @@ impl<G: LimitState> Ladder<'_, G> {
                 break;
             }
         }
-        let patience = if dimension <= SOME && !tried_kriging { 4 * FEW_LINES } else { MANY_LINES };
+        self.survey.refine(g).await?;
+        let patience =
+            if dimension <= SOME && tried < dimension { 4 * FEW_LINES } else { MANY_LINES };
         if matches!(self.lines(patience).await?, Finding::Holds) {
             return Ok(());
         }
-        if dimension <= SOME && !tried_kriging && self.kriging(Subspace::whole(dimension)).await? {
+        if dimension <= SOME
+            && tried < dimension
+            && self.kriging(Subspace::whole(dimension)).await?
+        {
             return Ok(());
         }
         self.sample().await
@@ -167,6 +179,8 @@ impl<G: LimitState> Ladder<'_, G> {
         self.record("univariate", g.pf(surrogate.probability().pf));
         let draw = |index| surrogate.line(seed.branch("lines"), index);
         let mut check = Check::new(surrogate.mass(), surrogate.survival, &draw, self.settings);
+        // A search that the sweep started in vain shows that the surface bends where the axes do not see it.
+        check.wary = self.survey.misses > 0;
         let finding = check.run(g, patience, patience > FEW_LINES, &mut self.best).await;
         self.say(check.story("the decomposition", &finding));
         finding
@@ -182,14 +196,14 @@ impl<G: LimitState> Ladder<'_, G> {
                 g.pf(Patchwork::new(&self.survey.decompositions, 1.0, seed).probability().pf),
             );
         }
-        let mut learner = Learner::new(subspace, seed);
+        let (dimension, mut learner) = (subspace.dimension(), Learner::new(subspace, seed));
         for attempt in 1..=ATTEMPTS {
             let Some(model) = learner.learn(g).await? else { break };
             self.record("kriging", g.pf(model.mass));
             self.learnt = model.design_points();
             let draw = |index| model.line(seed.nth(attempt), index);
             let mut check = Check::new(model.mass, false, &draw, self.settings);
-            check.surrogate_error = model.error;
+            (check.surrogate_error, check.wary) = (model.error, dimension > FEW);
             let last = attempt == ATTEMPTS;
             let finding =
                 check.run(g, if last { MANY_LINES } else { FEW_LINES }, last, &mut self.best).await;
@@ -200,6 +214,40 @@ impl<G: LimitState> Ladder<'_, G> {
             }
         }
         Ok(false)
+    }
+
+    /// On a plateau no value of g leads towards failure, and only the runs that failed show the way.
+    async fn sample_around_failures(&mut self, settings: &Settings) -> Result<(), Unresolved> {
+        let mut failing: Vec<Standard> = self
+            .g
+            .runs()
+            .iter()
+            .filter(|run| run.1.fails() == Some(true))
+            .map(|run| run.0.clone())
+            .collect();
+        failing.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
+        let (g, mut mixture) = (
+            self.g.unrecorded(),
+            Mixture::new(failing.into_iter().take(40).map(|u| (u, 1.0)).collect()),
+        );
+        for pass in 0..3 {
+            mixture = sampling::adapt(
+                g,
+                mixture,
+                &Settings { seed: settings.seed.nth(pass), ..settings.clone() },
+            )
+            .await?;
+        }
+        self.say(
+            "sampled around the runs that failed, since the limit state is flat elsewhere".into(),
+        );
+        let (sampled, reason) = sampling::weigh(g, mixture, false, settings).await;
+        self.best = sampled.estimate().map(|estimate| (estimate, false));
+        if self.best.is_some_and(|(best, _)| !best.needs_more(settings.tolerance)) {
+            Ok(())
+        } else {
+            Err(reason)
+        }
     }
 
     /// Subset simulation finds the failure domain, and importance sampling around what it found
@@ -224,9 +272,9 @@ impl<G: LimitState> Ladder<'_, G> {
         let mut points: Vec<(Standard, f64)> =
             descent.failing.into_iter().map(|u| (u, 1.0)).collect();
         points.truncate(4000);
-        let fitted = Mixture::fit(&points).ok_or(Unresolved::Unsuitable(
-            "subset simulation did not reach the failures that single runs showed; the limit state may be flat or discontinuous".into(),
-        ))?;
+        let Some(fitted) = Mixture::fit(&points) else {
+            return self.sample_around_failures(&settings).await;
+        };
         self.say("sampled by subset simulation, and then around the failures that it found".into());
         self.record("subset", g.pf(descent.estimate.value));
         self.best = self

@@ -2,36 +2,22 @@
 
 use super::FEW;
 use super::probe::Probe;
+use super::seek::{Anchor, seek};
+use super::sweep::sweep;
 use crate::decomposition::{Decomposition, Frame, Patchwork};
 use crate::limit_state::{respond, together};
 use crate::methods::Settings;
 use crate::multinormal::Plane;
-use crate::random::Seed;
-use crate::search::{self, Search, Tangent};
+use crate::search::Tangent;
 use crate::{LimitState, Response, Standard, Unresolved};
 
-/// A search is loose, because the lines correct what it leaves. In standard deviations.
-const OFF_SURFACE: f64 = 0.1;
-const OFF_AXIS: f64 = 0.25;
-/// Rounds for one search: few where Kriging follows anyway.
-const ROUNDS: [usize; 2] = [4, 10];
 /// A point this much further out than the nearest holds under 1% of its probability.
 const NEGLIGIBLE: f64 = 1.6;
 /// Normals with a cosine above this belong to one design point.
-const SAME_NORMAL: f64 = 0.95;
+pub const SAME_NORMAL: f64 = 0.95;
 /// The most design points, and the most searches that find nothing new.
-const MOST_POINTS: usize = 8;
+const MOST_POINTS: usize = 12;
 const MOST_MISSES: usize = 3;
-
-/// A point of the surface that lines are aimed at.
-#[derive(Clone, Debug)]
-pub struct Anchor {
-    pub tangent: Tangent,
-    /// Its plane. At a corner, the normal is the direction from the origin.
-    plane: Plane,
-    /// Whether the search converged.
-    pub smooth: bool,
-}
 
 #[derive(Debug, Default)]
 pub struct Survey {
@@ -43,61 +29,12 @@ pub struct Survey {
     pub generic: Vec<Tangent>,
     /// How far out the sweep went.
     pub reach: f64,
-    rough: bool,
-}
-
-/// The end of the search with which `auto` begins on `g`, in g's own sign.
-pub async fn lead(g: &impl LimitState, settings: &Settings) -> Option<Tangent> {
-    let g = Probe::new(g, &[]).await.ok()?;
-    let tangent = seek(&g, Standard::zeros(g.dimension()), &[], settings).await.ok()?.1?.tangent;
-    Some(if g.flipped {
-        Tangent { g: -tangent.g, gradient: -tangent.gradient, ..tangent }
-    } else {
-        tangent
-    })
-}
-
-/// A search from `start`: its first tangent, and where it ends unless it heads for a `known` point.
-async fn seek<G: LimitState>(
-    g: &Probe<'_, G>,
-    start: Standard,
-    known: &[Anchor],
-    settings: &Settings,
-) -> Result<(Option<Tangent>, Option<Anchor>), Unresolved> {
-    let search = Search { off_surface: OFF_SURFACE, off_axis: OFF_AXIS, ..settings.search };
-    let (mut way, mut is_known) = (Vec::<Tangent>::new(), false);
-    let mut go_on = |at: &Tangent| {
-        way.push(at.clone());
-        is_known = known.iter().any(|anchor| {
-            anchor.tangent.alpha().dot(&at.alpha()) > SAME_NORMAL
-                && at.beta() > anchor.plane.beta - 0.5
-        });
-        // A gradient that puts the surface this far away is noise on a ridge or a plateau.
-        !is_known && at.off_surface().abs() < 100.0
-    };
-    let rationed = g.rationed(ROUNDS[usize::from(start.len() > FEW)]);
-    let anchor = match search::descend_while(&rationed, &start, &search, &mut go_on).await {
-        Err(Unresolved::OutOfBudget) => return Err(Unresolved::OutOfBudget),
-        Ok(mpp) => Some(Anchor {
-            plane: Plane { alpha: mpp.alpha(), beta: mpp.beta() },
-            tangent: mpp.tangent().clone(),
-            smooth: true,
-        }),
-        Err(_) if is_known => None,
-        Err(_) => {
-            let merit = |at: &&Tangent| at.u.norm() + 3.0 * at.off_surface().abs();
-            let near = way.iter().filter(|at| at.off_surface().abs() < 0.5 && at.u.norm() > 0.0);
-            near.min_by(|a, b| merit(a).total_cmp(&merit(b))).map(|at| {
-                let u = &at.u + at.alpha() * at.off_surface();
-                Anchor {
-                    plane: Plane { alpha: u.normalize(), beta: u.norm() },
-                    tangent: at.clone(),
-                    smooth: false,
-                }
-            })
-        }
-    };
-    Ok((way.into_iter().next(), anchor.filter(|anchor| anchor.plane.beta >= 0.0)))
+    /// The searches from sweep points that led to no new point.
+    pub misses: usize,
+    /// Whether there are more failure regions than are worth finding one by one.
+    pub crowded: bool,
+    /// Whether the decompositions have five points an axis, however many the axes are.
+    refined: bool,
 }
 
 impl Survey {
@@ -111,7 +48,7 @@ impl Survey {
         let starts = if settings.starts.is_empty() { &origin[..] } else { &settings.starts };
         let found =
             together(starts.iter().map(|start| seek(g, start.clone(), &[], settings))).await?;
-        self.rough = found.iter().any(|(_, anchor)| anchor.is_none());
+
         self.admit(found.into_iter().filter_map(|(_, anchor)| anchor));
 
         let seed = settings.seed.branch("sweep");
@@ -149,26 +86,55 @@ impl Survey {
     ) -> Result<(), Unresolved> {
         let failing = self.sweep.iter().filter(|(_, response)| response.fails() == Some(true));
         let mut open: Vec<Standard> = failing.map(|(u, _)| u.clone()).collect();
-        let saddles = self.decompositions.iter().filter_map(Decomposition::nearer_point);
-        let mut starts: Vec<Standard> = saddles.take(1).collect();
-        let mut misses = 0;
-        while misses < MOST_MISSES && self.anchors.len() < MOST_POINTS {
+        // A saddle has a design point on either side of it.
+        let mirrored = |(terms, anchor): (&Decomposition, &Anchor)| {
+            let (u, alpha) = (terms.nearer_point()?, &anchor.plane.alpha);
+            Some(vec![alpha * (2.0 * alpha.dot(&u)) - &u, u])
+        };
+        let mut starts =
+            self.decompositions.iter().zip(&self.anchors).find_map(mirrored).unwrap_or_default();
+        let (mut swept_around, failing) = (1, open.clone());
+        loop {
             if !self.decompositions.is_empty() {
                 let surrogate = Patchwork::rough(&self.decompositions);
                 open.retain(|u| surrogate.margin(u) > 0.3);
                 open.sort_by(|a, b| surrogate.margin(b).total_cmp(&surrogate.margin(a)));
             }
-            // Two at a time: in many dimensions, nothing tells whether they lead to the same point.
-            starts.extend(
-                open.drain(..open.len().min(if g.dimension() > 12 && misses == 0 { 1 } else { 2 })),
-            );
-            if starts.is_empty() {
-                break;
+            let stuck = open.is_empty() || self.misses >= MOST_MISSES;
+            if starts.is_empty() && stuck && self.anchors.len() > swept_around {
+                // A point that fails in a known region can hide another, so it is run again outside them.
+                (swept_around, self.misses) =
+                    (self.anchors.len(), self.misses.min(MOST_MISSES - 1));
+                let outside: Vec<Standard> = failing.iter().map(|u| self.withdrawn(u)).collect();
+                let responses = g.evaluate(&outside).await?.into_iter().zip(outside);
+                open = responses
+                    .filter(|(response, _)| response.fails() == Some(true))
+                    .map(|(_, u)| u)
+                    .collect();
+                continue;
+            } else if starts.is_empty() && stuck {
+                return Ok(());
+            } else if self.anchors.len() >= MOST_POINTS {
+                self.crowded = true;
+                return Ok(());
             }
-            misses += starts.len() - self.follow(g, &starts, settings).await?.min(starts.len());
+            // Few at a time: in many dimensions, nothing tells whether they lead to the same point.
+            let wave =
+                if g.dimension() > 12 && self.anchors.len() + self.misses <= 1 { 1 } else { 2 };
+            starts.extend(open.drain(..open.len().min(wave - starts.len().min(wave))));
+            if self.follow(g, &starts, settings).await? == 0 {
+                self.misses += starts.len();
+            }
             starts.clear();
         }
-        Ok(())
+    }
+
+    /// `u`, moved back until it is no more than halfway to any anchor's plane.
+    fn withdrawn(&self, u: &Standard) -> Standard {
+        let planes = (0..5).flat_map(|_| &self.anchors).map(|anchor| &anchor.plane);
+        planes.fold(u.clone(), |u, Plane { alpha, beta }| {
+            &u - alpha * (alpha.dot(&u) - 0.5 * beta).max(0.0)
+        })
     }
 
     /// Searches from `starts` side by side, and decomposes at the new points. Gives their number.
@@ -212,7 +178,6 @@ impl Survey {
             if !self.anchors.iter().any(is_same)
                 && self.nearest().is_none_or(|nearest| new.plane.beta < nearest + NEGLIGIBLE)
             {
-                self.rough |= !new.smooth;
                 self.anchors.push(new);
             }
         }
@@ -220,7 +185,8 @@ impl Survey {
 
     /// Decomposes at the anchors that have no decomposition, and drops those where that fails.
     async fn decompose<G: LimitState>(&mut self, g: &Probe<'_, G>) -> Result<(), Unresolved> {
-        let points = if (FEW + 1..=6).contains(&g.dimension()) { 5 } else { 3 };
+        let points =
+            if self.refined || (FEW + 1..=2 * FEW).contains(&g.dimension()) { 5 } else { 3 };
         let new = self.anchors.split_off(self.decompositions.len());
         let fits = new.iter().map(|anchor| {
             Decomposition::fit(g, &anchor.tangent.u, Frame::towards(&anchor.plane.alpha), points)
@@ -228,23 +194,29 @@ impl Survey {
         for (fit, anchor) in futures::future::join_all(fits).await.into_iter().zip(new.clone()) {
             match fit {
                 Ok(decomposition) => {
-                    self.decompositions.push(decomposition);
+                    self.decompositions.push(decomposition.straightened().unwrap_or(decomposition));
                     self.anchors.push(anchor);
                 }
                 Err(Unresolved::OutOfBudget) => return Err(Unresolved::OutOfBudget),
-                Err(_) => self.rough = true,
+                Err(_) => {}
             }
         }
         Ok(())
+    }
+
+    /// Decomposes again with more points, which is cheaper than many lines.
+    pub async fn refine<G: LimitState>(&mut self, g: &Probe<'_, G>) -> Result<(), Unresolved> {
+        (self.refined, self.decompositions) = (true, Vec::new());
+        self.decompose(g).await
     }
 
     fn nearest(&self) -> Option<f64> {
         self.anchors.iter().map(|anchor| anchor.plane.beta).reduce(f64::min)
     }
 
-    /// Whether every search converged, so that the decompositions are worth checking.
+    /// Whether the searches converged, so that the decompositions are worth checking.
     pub fn is_regular(&self) -> bool {
-        !self.rough && !self.anchors.is_empty()
+        !self.anchors.is_empty() && self.anchors.iter().all(|anchor| anchor.smooth)
     }
 
     /// The converged points that are not saddles, nearest first.
@@ -270,45 +242,4 @@ impl Survey {
             self.reach
         )
     }
-}
-
-/// Antithetic points that are likely to enter any half-space nearer than `reach`.
-///
-/// In many dimensions each has every coordinate near ±`reach`. Its projection on any direction
-/// then has that standard deviation, and no single variable goes further.
-pub fn sweep(dimension: usize, reach: f64, seed: Seed) -> Vec<Standard> {
-    let mut stream = seed.stream();
-    let (outer, phase) = (reach + 0.3, stream.uniform());
-    let half: Vec<Standard> = match dimension {
-        1 => [0.35, 0.7, 1.0].map(|share| Standard::repeat(1, share * outer)).into(),
-        2 => {
-            let angle = |i: u8| std::f64::consts::PI * (f64::from(i) + phase) / 5.0;
-            (0..5)
-                .map(|i| Standard::from_vec(vec![angle(i).cos(), angle(i).sin()]) * outer)
-                .collect()
-        }
-        3 => {
-            // A golden spiral over a hemisphere, turned at random.
-            let frame = Frame::towards(&stream.point(3).normalize());
-            let point = |i: u8| {
-                let (height, angle) = ((f64::from(i) + 0.5) / 10.0, 2.399_963 * f64::from(i));
-                let radius = (1.0 - height * height).sqrt();
-                frame.unrotate(&Standard::from_vec(vec![
-                    radius * angle.cos(),
-                    radius * angle.sin(),
-                    height,
-                ])) * outer
-            };
-            (0..10).map(point).collect()
-        }
-        _ => {
-            let mut coordinate = || {
-                (0.9 + 0.2 * stream.uniform()) * if stream.uniform() < 0.5 { -reach } else { reach }
-            };
-            (0..(dimension + 5).min(16))
-                .map(|_| Standard::from_fn(dimension, |_, _| coordinate()))
-                .collect()
-        }
-    };
-    half.into_iter().flat_map(|u| [-&u, u]).collect()
 }

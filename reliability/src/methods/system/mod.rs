@@ -169,7 +169,7 @@ async fn approximated<G: LimitState>(
                 )
             };
             let system = |u: &Standard| {
-                let values: Vec<f64> = (0..parts.len()).map(|part| value(part, u)).collect();
+                let values: Vec<f64> = (0..expansions.len()).map(|part| value(part, u)).collect();
                 logic.governing(|part| values[part]).0
             };
             integrate(joint.dimension(), &system, near.collect(), settings)?
