@@ -7,8 +7,10 @@ use std::process::ExitCode;
 use betapoint_common::study::StudyError;
 use betapoint_coordinator::Stop;
 use betapoint_coordinator::store::StoreError;
+use betapoint_proto::access::AccessError;
 use betapoint_worker::WorkerError;
 use miette::{GraphicalReportHandler, GraphicalTheme};
+use tonic::Code;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -24,6 +26,12 @@ pub enum Error {
     Worker(#[from] WorkerError),
     #[error(transparent)]
     Io(#[from] io::Error),
+    #[error(transparent)]
+    Access(#[from] AccessError),
+    #[error("{}", .0.message())]
+    Refused(#[from] tonic::Status),
+    #[error("interrupted: the campaign goes on; `betapoint cancel` stops it")]
+    Detached,
 }
 
 impl Error {
@@ -35,7 +43,16 @@ impl Error {
     pub fn report(self) -> ExitCode {
         let (text, code) = match &self {
             Self::Study(error) => (with_source(error), 2),
-            Self::Arguments(_) | Self::Store(_, StoreError::Missing) => {
+            Self::Detached => (self.to_string(), 130),
+            Self::Refused(status)
+                if [Code::NotFound, Code::InvalidArgument].contains(&status.code()) =>
+            {
+                (format!("error: {self}"), 2)
+            }
+            Self::Arguments(_)
+            | Self::Store(_, StoreError::Missing)
+            | Self::Access(AccessError::File(..))
+            | Self::Worker(WorkerError::Access(AccessError::File(..))) => {
                 (format!("error: {self}"), 2)
             }
             Self::Stopped(Stop::Cancelled) => (

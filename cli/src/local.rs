@@ -1,7 +1,7 @@
 //! A campaign with its coordinator and a worker in this process.
 
 use std::io;
-use std::num::NonZeroU32;
+
 use std::path::PathBuf;
 
 use betapoint_coordinator::{Campaign, Coordinator, Stop};
@@ -12,17 +12,18 @@ use crate::args::Machine;
 use crate::error::Error;
 use crate::progress::Display;
 
-/// Runs `task` on its own thread, with a worker if the study has a solver, until it ends or the
-/// user interrupts.
+/// Runs `task` on its own thread, with a worker on `machine` if the study has a solver, until it
+/// ends or the user interrupts.
 pub async fn conduct<T: Send + 'static>(
     coordinator: &Coordinator,
     campaign: Campaign,
-    machine: &Machine,
+    machine: Option<&Machine>,
     task: fn(&Campaign, &Display) -> Result<T, Stop>,
 ) -> Result<T, Error> {
-    let mut options = worker_options(machine)?;
     let cpus = campaign.study.solver.as_ref().map(|solver| solver.limits.cpus);
-    options.cpus = options.cpus.max(cpus.unwrap_or(1));
+    let options = machine.map(worker_options).transpose()?.zip(cpus);
+    let options =
+        options.map(|(options, cpus)| Options { cpus: options.cpus.max(cpus), ..options });
     let (cancel, interrupted) = (campaign.cancel.clone(), interruption()?);
     let (done, is_done) = tokio::sync::oneshot::channel::<()>();
     let analysis = tokio::task::spawn_blocking(move || {
@@ -35,8 +36,8 @@ pub async fn conduct<T: Send + 'static>(
             _ = is_done => {}
         }
     };
-    let worked = match cpus {
-        Some(_) => betapoint_worker::work(coordinator.local_channel(), &options, stop).await,
+    let worked = match &options {
+        Some(options) => betapoint_worker::work(coordinator.local_channel(), options, stop).await,
         None => {
             stop.await;
             Ok(())
@@ -50,12 +51,17 @@ pub async fn conduct<T: Send + 'static>(
     Ok(outcome?)
 }
 
-pub fn worker_options(machine: &Machine) -> io::Result<Options> {
+pub fn worker_options(machine: &Machine) -> Result<Options, Error> {
+    if machine.jobs == Some(0) {
+        return Err(Error::Arguments(
+            "with --jobs 0 nothing would run here; it is for `run --listen`".into(),
+        ));
+    }
     let cores = || std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32);
     // This path stays good when the binary is replaced in the middle of a campaign.
     let running = PathBuf::from("/proc/self/exe");
     Ok(Options {
-        cpus: machine.jobs.map_or_else(cores, NonZeroU32::get),
+        cpus: machine.jobs.or_else(betapoint_worker::allocation::cpus).unwrap_or_else(cores),
         scratch: machine.scratch.clone().unwrap_or_else(std::env::temp_dir),
         keeper: if running.exists() { running } else { std::env::current_exe()? },
     })

@@ -1,6 +1,8 @@
 //! The `betapoint` binary: arguments and wiring.
 
 mod args;
+mod client;
+mod cluster;
 mod error;
 mod local;
 mod progress;
@@ -10,6 +12,7 @@ mod study;
 use std::process::ExitCode;
 
 use args::{Cli, Command};
+use betapoint_proto::v1::fetch_request::Product;
 use clap::Parser;
 use error::Error;
 
@@ -26,12 +29,25 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
         .enable_all()
         .max_blocking_threads(4096)
         .build()?;
-    runtime.block_on(async {
+    let ending = runtime.block_on(async {
         match command {
             Command::Run(args) => study::run(args).await,
             Command::Check(args) => study::check(args).await,
-            Command::Export(args) => stored::export(&args),
+            Command::Report(args) => stored::show(&args, Product::Report).await,
+            Command::Export(args) => stored::show(&args, Product::Export).await,
+            Command::Logs(args) => stored::show(&args, Product::Logs).await,
+            Command::Salvage(args) => stored::salvage(&args),
+            Command::Serve(args) => cluster::serve(args).await,
+            Command::Worker(args) => cluster::worker(args).await,
+            Command::Submit(args) => client::submit(args).await,
+            Command::Status(args) => client::status(args).await,
+            Command::Result(args) => client::result(args).await,
+            Command::Cancel(args) => client::cancel(args).await,
+            Command::Resume(args) => client::resume(args).await,
             Command::Forget(args) => stored::forget(&args),
         }
-    })
+    });
+    // An upload that a user left half done must not keep the process alive.
+    runtime.shutdown_timeout(std::time::Duration::from_secs(15));
+    ending
 }

@@ -1,31 +1,68 @@
-//! `export` and `forget`.
+//! The commands that read or mend a stored campaign.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use betapoint_coordinator::FailedRuns;
-use betapoint_coordinator::store::{Selection, Store};
+use betapoint_coordinator::store::{self, Selection, Store, StoreError};
+use betapoint_coordinator::{FailedRuns, REPORT_FILE};
+use betapoint_proto::v1::fetch_request::Product;
 use betapoint_report::{RunsCsv, counted};
 
-use crate::args;
-use crate::error::{Error, note};
+use crate::error::{Error, note, print};
+use crate::{args, client};
 
 /// The default campaign folder of a study.
 pub fn beside(study: &Path) -> PathBuf {
     study.with_extension("campaign")
 }
 
-fn open(campaign: &Path) -> Result<(Store, PathBuf), Error> {
-    let folder = if campaign.is_file() { beside(campaign) } else { campaign.into() };
-    let store = Store::open(&folder).map_err(Error::in_campaign(&folder))?;
-    Ok((store, folder))
+fn folder_of(campaign: &Path) -> PathBuf {
+    if campaign.is_file() { beside(campaign) } else { campaign.into() }
 }
 
-pub fn export(args: &args::Export) -> Result<ExitCode, Error> {
-    let (store, folder) = open(&args.campaign)?;
-    let mut csv = RunsCsv::new(std::io::stdout().lock(), store.models())?;
-    store.each_run(|run| csv.write(&run)).map_err(Error::in_campaign(&folder))??;
-    csv.finish()?;
+fn open(campaign: &Path) -> Result<(Store, PathBuf), Error> {
+    let folder = folder_of(campaign);
+    Ok((Store::open(&folder).map_err(Error::in_campaign(&folder))?, folder))
+}
+
+/// Prints a product of a campaign here, or else of a submitted one.
+pub async fn show(args: &args::Stored, product: Product) -> Result<ExitCode, Error> {
+    let folder = folder_of(&args.campaign);
+    match (&args.access, product) {
+        (Some(access), _) if !args.campaign.exists() => {
+            client::fetch(access, &args.campaign.to_string_lossy(), product, &mut io::stdout())
+                .await?
+        }
+        _ if !folder.join(store::FILE).exists() => {
+            return Err(Error::Store(folder, StoreError::Missing));
+        }
+        (_, Product::Logs) => print(&FailedRuns::of(&folder).logs())?,
+        (_, Product::Export) => export(&folder)?,
+        _ => print(&std::fs::read_to_string(folder.join(REPORT_FILE))?)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn export(campaign: &Path) -> Result<(), Error> {
+    let (store, folder) = open(campaign)?;
+    let (mut csv, mut after) = (RunsCsv::new(io::stdout().lock(), store.models())?, 0);
+    while let runs @ [.., last] = &store.runs_after(after).map_err(Error::in_campaign(&folder))?[..]
+    {
+        runs.iter().try_for_each(|run| csv.write(run))?;
+        after = last.id;
+    }
+    Ok(csv.finish()?)
+}
+
+pub fn salvage(args: &args::Salvage) -> Result<ExitCode, Error> {
+    let folder = folder_of(&args.campaign);
+    let (saved, kept) = store::salvage(&folder).map_err(Error::in_campaign(&folder))?;
+    note(&format!(
+        "saved {}; the old store is kept as {}",
+        counted(saved as u64, "run"),
+        kept.display()
+    ));
     Ok(ExitCode::SUCCESS)
 }
 

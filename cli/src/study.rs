@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use betapoint_common::result::StudyResult;
 use betapoint_coordinator::dispatch::Policy;
-use betapoint_coordinator::{Coordinator, Stop};
+use betapoint_coordinator::{Coordinator, Stop, WORKER_FILE};
 
-use crate::error::{Error, print};
+use crate::error::{Error, note, print};
 use crate::{args, local, stored};
 
 /// The exit code when some answer is unresolved.
@@ -16,15 +16,34 @@ const UNRESOLVED: u8 = 3;
 pub async fn run(args: args::Run) -> Result<ExitCode, Error> {
     let study = Arc::new(args.study.load()?);
     let folder = args.campaign.unwrap_or_else(|| stored::beside(&args.study.study));
-    let coordinator =
-        Coordinator::open(&folder, Policy::SoleWorker).map_err(Error::in_campaign(&folder))?;
+    let remote = args.cluster.is_wanted() && study.solver.is_some();
+    let policy = if remote { args.cluster.policy() } else { Policy::SoleWorker };
+    let coordinator = Coordinator::open(&folder, policy).map_err(Error::in_campaign(&folder))?;
+    let open = remote
+        .then(|| args.cluster.open(&coordinator, false, args.machine.scratch.clone()))
+        .transpose()?;
+    if let Some(open) = open.as_ref().filter(|_| !args.cluster.slurm) {
+        note(&format!(
+            "listening on {}; workers need {}",
+            open.listening.address,
+            folder.join(WORKER_FILE).display()
+        ));
+    }
+    // A login node is no place for solver runs.
+    let works_here = !remote || args.machine.jobs.map_or(!args.cluster.slurm, |jobs| jobs > 0);
     let mut campaign = coordinator.campaign(study, &folder);
     campaign.retry_failed = args.retry_failed;
-    let result = local::conduct(&coordinator, campaign, &args.machine, |campaign, display| {
-        campaign.run(display)
-    })
-    .await?;
-    present(&result, args.json)
+    let result = local::conduct(
+        &coordinator,
+        campaign,
+        works_here.then_some(&args.machine),
+        |campaign, display| campaign.run(display),
+    )
+    .await;
+    if let Some(open) = open {
+        open.close().await;
+    }
+    present(&result?, args.json)
 }
 
 /// Prints a result, and gives the exit code that goes with it.
@@ -46,10 +65,11 @@ pub async fn check(args: args::Check) -> Result<ExitCode, Error> {
         let coordinator = Coordinator::open(folder.path(), Policy::SoleWorker)
             .map_err(Error::in_campaign(folder.path()))?;
         let campaign = coordinator.campaign(study.clone(), folder.path());
-        let tried = local::conduct(&coordinator, campaign, &args.machine, |campaign, display| {
-            campaign.try_solver(display)
-        })
-        .await;
+        let tried =
+            local::conduct(&coordinator, campaign, Some(&args.machine), |campaign, display| {
+                campaign.try_solver(display)
+            })
+            .await;
         folder.disable_cleanup(matches!(tried, Err(Error::Stopped(Stop::FirstRunFailed { .. }))));
         outputs = tried?;
     }

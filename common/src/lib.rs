@@ -5,6 +5,7 @@ pub mod model;
 pub mod number;
 pub mod result;
 pub mod run;
+pub mod status;
 pub mod study;
 pub mod suggest;
 pub mod text;

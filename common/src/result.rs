@@ -146,4 +146,8 @@ pub struct Stage {
     pub doing: String,
     /// The provisional probability of failure.
     pub pf: Option<f64>,
+    /// The provisional change of pf when a variable's mean rises by one standard deviation, for the
+    /// few variables where that is largest.
+    #[serde(default)]
+    pub sensitivities: ByName,
 }

@@ -23,6 +23,8 @@ use crate::{Coordinator, Stop};
 
 /// The result's name in a campaign's folder.
 pub const RESULT_FILE: &str = "result.json";
+/// The report's.
+pub const REPORT_FILE: &str = "report.html";
 /// How often the observer hears of progress, and a cancellation is noticed.
 const PULSE: Duration = Duration::from_millis(100);
 
@@ -56,6 +58,8 @@ pub struct Campaign {
     pub retry_failed: bool,
     /// Ends it early.
     pub cancel: Cancel,
+    /// Whether other studies use the store, so that another model there is no news.
+    pub(crate) shared: bool,
     hub: Hub,
     files: Files,
 }
@@ -63,29 +67,37 @@ pub struct Campaign {
 impl Coordinator {
     /// A campaign for `study`, with its own files in `folder`.
     pub fn campaign(&self, study: Arc<Study>, folder: &Path) -> Campaign {
-        let (hub, files) = (self.hub.clone(), self.files.clone());
-        Campaign {
-            study,
-            folder: folder.into(),
-            retry_failed: false,
-            cancel: Cancel::default(),
-            hub,
-            files,
-        }
+        Campaign::new(self.hub.clone(), self.files.clone(), study, folder)
     }
 }
 
 impl Campaign {
+    pub(crate) fn new(hub: Hub, files: Files, study: Arc<Study>, folder: &Path) -> Self {
+        Self {
+            study,
+            folder: folder.into(),
+            retry_failed: false,
+            cancel: Cancel::default(),
+            shared: false,
+            hub,
+            files,
+        }
+    }
+
     /// Analyses the study and writes [`RESULT_FILE`]. Blocks until then.
     pub fn run(&self, observer: &dyn Observer) -> Result<StudyResult, Stop> {
         let path = self.folder.join(RESULT_FILE);
         // If this analysis stops early, the last one's result must not pass for its own.
         let _ = std::fs::rename(&path, path.with_extension("previous.json"));
+        let _ = std::fs::remove_file(self.folder.join(REPORT_FILE));
         let runs = Runs::open(self, observer)?;
         let mut result = analysis::analyse(&self.study, &runs)?;
+        observer.progress(&runs.latest.borrow());
         result.warnings.append(&mut runs.warnings.borrow_mut());
         write_atomically(&path, result.to_json().as_bytes(), 0o666)
             .map_err(Stop::writing(&path))?;
+        let (path, page) = (self.folder.join(REPORT_FILE), betapoint_report::page(&result));
+        write_atomically(&path, page.as_bytes(), 0o666).map_err(Stop::writing(&path))?;
         Ok(result)
     }
 
@@ -115,13 +127,15 @@ struct Runs<'a> {
     /// run fails, the set-up is at fault and not the structure.
     first: OnceCell<Inputs>,
     last_report: Cell<Option<Instant>>,
+    /// The progress at the end, which may have come too soon after the last to be reported.
+    latest: RefCell<Progress>,
     warnings: RefCell<Vec<String>>,
 }
 
 impl<'a> Runs<'a> {
     fn open(campaign: &'a Campaign, observer: &'a dyn Observer) -> Result<Self, Stop> {
         let (sender, updates) = mpsc::channel();
-        let (first, last_report, warnings) = Default::default();
+        let (first, last_report, latest, warnings) = Default::default();
         let runs = Self {
             campaign,
             observer,
@@ -129,6 +143,7 @@ impl<'a> Runs<'a> {
             updates,
             first,
             last_report,
+            latest,
             warnings,
         };
         campaign.study.solver.as_ref().map_or(Ok(()), |solver| runs.subscribe(solver, sender))?;
@@ -172,7 +187,7 @@ impl<'a> Runs<'a> {
         FailedRuns::of(&self.campaign.folder)
             .remove(&forgotten)
             .map_err(Stop::writing(&self.campaign.folder))?;
-        if let Some((earlier, runs)) = history.replaced {
+        if let Some((earlier, runs)) = history.replaced.filter(|_| !self.campaign.shared) {
             let changes = solver.model.changes_since(&earlier).join(", ");
             self.warn(format!("the model has changed ({changes}), so its {runs} stored runs are invalid and are not reused"));
         }
@@ -180,8 +195,10 @@ impl<'a> Runs<'a> {
     }
 
     fn warn(&self, warning: String) {
-        self.observer.warning(&warning);
-        self.warnings.borrow_mut().push(warning);
+        if !self.warnings.borrow().contains(&warning) {
+            self.observer.warning(&warning);
+            self.warnings.borrow_mut().push(warning);
+        }
     }
 
     /// Keeps a failed run's folder, and stops the campaign if it was the first.
@@ -256,6 +273,9 @@ impl Runner for Runs<'_> {
     }
 
     fn report(&self, progress: &Progress) -> Result<(), Stop> {
+        if progress.stages.values().all(|stage| stage.doing == analysis::DONE) {
+            self.latest.replace(progress.clone());
+        }
         if self.last_report.get().is_none_or(|last| last.elapsed() >= PULSE) {
             self.last_report.set(Some(Instant::now()));
             self.observer.progress(progress);

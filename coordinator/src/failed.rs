@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use betapoint_common::model::InnerPath;
+use betapoint_common::model::{InnerPath, STDERR_FILE, STDOUT_FILE};
 use betapoint_common::number;
 use betapoint_common::run::{Failure, Inputs};
 use betapoint_proto::v1::File;
@@ -36,6 +36,25 @@ impl FailedRuns {
             names.filter_map(|name| name.to_str()?.strip_prefix("run-")?.parse().ok()).collect();
         ids.sort_unstable();
         ids
+    }
+
+    /// For each kept run: why it failed, its inputs, and the ends of its logs.
+    pub fn logs(&self) -> String {
+        const MOST_BYTES: usize = 64 << 10;
+        let mut text = String::new();
+        for id in self.ids() {
+            for name in [EXPLANATION, STDOUT_FILE, STDERR_FILE] {
+                let read = |name: &str| fs::read(self.folder(id).join(name));
+                let bytes =
+                    read(name).or_else(|_| read(&format!("{name}.tail"))).unwrap_or_default();
+                let end = String::from_utf8_lossy(&bytes[bytes.len().saturating_sub(MOST_BYTES)..]);
+                let end = end.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "");
+                if !end.trim().is_empty() {
+                    text += &format!("==> run {id}, {name} <==\n{}\n\n", end.trim_end());
+                }
+            }
+        }
+        text
     }
 
     /// Removes the folders of those of `ids` that have one.

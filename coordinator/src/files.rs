@@ -19,6 +19,11 @@ impl Files {
         File::open(self.0.join(digest.as_str()))
     }
 
+    /// The size of a file that is here.
+    pub fn size(&self, digest: &Digest) -> Option<u64> {
+        Some(self.open(digest).ok()?.metadata().ok()?.len())
+    }
+
     pub fn has(&self, digest: &Digest) -> bool {
         Digest::of_file(&self.0.join(digest.as_str())).is_ok_and(|found| found == *digest)
     }

@@ -9,7 +9,9 @@ pub mod dispatch;
 mod failed;
 mod files;
 mod hub;
+mod registry;
 mod service;
+pub mod slurm;
 pub mod store;
 
 use std::io;
@@ -17,10 +19,11 @@ use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
 use betapoint_common::run::Failure;
-pub use campaign::{Campaign, Cancel, Observer, RESULT_FILE};
+pub use campaign::{Campaign, Cancel, Observer, REPORT_FILE, RESULT_FILE};
 use dispatch::Policy;
 pub use failed::FailedRuns;
 pub use hub::Arrival;
+pub use service::{ACCESS_FILE, Listen, Listening, WORKER_FILE};
 use store::{Store, StoreError};
 
 /// Why a campaign ended without a result. Every finished run is in the store.
@@ -69,14 +72,20 @@ impl From<StoreError> for Stop {
 pub struct Coordinator {
     hub: hub::Hub,
     files: files::Files,
+    folder: PathBuf,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Coordinator {
     /// Takes ownership of `folder`, which holds the store and the models' files.
     pub fn open(folder: &Path, policy: Policy) -> Result<Self, StoreError> {
-        let (hub, thread) = hub::Hub::start(Store::create(folder)?, policy)?;
-        Ok(Self { hub, files: files::Files::in_folder(folder), thread: Some(thread) })
+        let (hub, thread) = hub::Hub::start(Store::create(folder)?, policy, folder.into())?;
+        Ok(Self {
+            hub,
+            files: files::Files::in_folder(folder),
+            folder: folder.into(),
+            thread: Some(thread),
+        })
     }
 }
 

@@ -1,5 +1,6 @@
 //! The package `betapoint.v1`, through which coordinator and worker know each other.
 
+pub mod access;
 mod convert;
 
 pub use convert::{Malformed, Report};

@@ -234,9 +234,13 @@ impl Joint {
     /// The importance factors γ² for the unit normal `alpha` (Liu and Der Kiureghian, eq. 2.26).
     /// They sum to 1, and unlike α² do not depend on the order of correlated variables.
     pub fn importance(&self, alpha: &Standard) -> Vec<f64> {
-        let gamma =
-            self.solve(alpha.clone(), |part| self.factor.tr_solve_lower_triangular_mut(part));
-        gamma.iter().map(|g| g * g / gamma.norm_squared()).collect()
+        self.signed_importance(alpha).iter().map(|gamma| gamma * gamma).collect()
+    }
+
+    /// The unit vector γ: positive for a load, and negative for a resistance.
+    pub fn signed_importance(&self, alpha: &Standard) -> DVector<f64> {
+        self.solve(alpha.clone(), |part| self.factor.tr_solve_lower_triangular_mut(part))
+            .normalize()
     }
 
     /// Applies `solver` to the entries of the correlated variables.

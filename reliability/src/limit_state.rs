@@ -2,6 +2,7 @@
 
 use futures::FutureExt;
 
+use crate::multinormal::Plane;
 use crate::{Standard, Unresolved};
 
 /// What the limit state gave at one point. Failure is g ≤ 0.
@@ -91,6 +92,9 @@ pub trait LimitState {
     async fn spend(&self, _points: usize) -> Result<(), Unresolved> {
         Ok(())
     }
+
+    /// Tells the user of the latest tangent plane, for provisional sensitivities.
+    fn glimpse(&self, _plane: &Plane) {}
 
     /// Tells the user what the method is doing, and its best pf so far.
     fn progress(&self, _stage: &str, _pf: Option<f64>) {}

@@ -1,11 +1,15 @@
-//! Studies and results as text and CSV.
+//! Studies and results as text, HTML and CSV.
 
 mod check;
 mod export;
 mod layout;
+mod page;
+mod status;
 mod summary;
 
 pub use check::{trial, understood};
 pub use export::RunsCsv;
 pub use layout::counted;
+pub use page::page;
+pub use status::status;
 pub use summary::{progress, summary};

@@ -49,6 +49,12 @@ pub fn progress(progress: &Progress) -> String {
             name,
             &stage.doing,
             &stage.pf.map_or(String::new(), |pf| format!("pf ≈ {}", number(pf))),
+            &stage
+                .sensitivities
+                .iter()
+                .map(|(name, change)| format!("{name} {change:+.1e}"))
+                .collect::<Vec<_>>()
+                .join(", "),
         ])
     });
     format!("round {rounds}: {}\n{}", parts.join(", "), table("  ", &stages.collect::<Vec<_>>()))

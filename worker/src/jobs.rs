@@ -1,7 +1,9 @@
 //! The runs that a worker holds. They go on whether or not it is connected.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use betapoint_common::model::{Digest, Limits, Model};
 use betapoint_common::run::RunKey;
@@ -9,11 +11,13 @@ use betapoint_proto::v1::{self, worker_message::Kind};
 use betapoint_proto::{Malformed, Report};
 use tokio::sync::OnceCell;
 use tokio::task::JoinSet;
+use tokio::time::Instant;
 
 use crate::keeper::Stopper;
 use crate::runner::{Runner, Unfinished};
+use crate::spool::Spool;
 use crate::wrapper::Wrapper;
-use crate::{Client, cache};
+use crate::{Client, Options, WorkerError, cache};
 
 /// A model, and its wrapper once the files have come.
 type Known = Arc<(Model, OnceCell<Arc<Wrapper>>)>;
@@ -26,17 +30,49 @@ pub struct Jobs {
     tasks: JoinSet<(RunKey, Result<Report, Unfinished>)>,
     /// Results are kept until the coordinator has recorded them.
     unrecorded: HashMap<RunKey, v1::Finished>,
+    spool: Spool,
+    /// When a run last ended.
+    busy_at: Instant,
 }
 
 impl Jobs {
-    pub fn new(runner: Runner) -> Self {
-        let (models, running, unrecorded) = Default::default();
-        Self { runner: Arc::new(runner), models, running, tasks: JoinSet::new(), unrecorded }
+    pub fn new(options: &Options) -> Result<Self, WorkerError> {
+        let runner = Runner::new(options)
+            .map_err(|error| WorkerError::Scratch(options.scratch.clone(), error))?;
+        let (models, running, unrecorded, spool) = Default::default();
+        Ok(Self {
+            runner: Arc::new(runner),
+            models,
+            running,
+            tasks: JoinSet::new(),
+            unrecorded,
+            spool,
+            busy_at: Instant::now(),
+        })
+    }
+
+    /// Keeps undelivered results in `folder`, and takes over those that are there.
+    pub fn spool_in(&mut self, folder: PathBuf) {
+        self.spool = Spool::in_folder(folder);
+        self.unrecorded.extend(self.spool.load());
+    }
+
+    /// Puts the undelivered results on disk, and says whether all are safe.
+    pub fn secure(&mut self) -> bool {
+        self.unrecorded.iter().filter(|(key, result)| !self.spool.save(key, result)).count() == 0
+    }
+
+    /// Resolves when there has been no run for `idle`; never, if one is running or that is `None`.
+    pub fn bored(&self, idle: Option<Duration>) -> impl Future<Output = ()> + use<> {
+        crate::remote::until(
+            idle.filter(|_| !self.is_running()).and_then(|idle| self.busy_at.checked_add(idle)),
+        )
     }
 
     pub fn define(&mut self, json: &str) -> Result<(), Malformed> {
-        let model: Model = serde_json::from_str(json)
-            .map_err(|_| Malformed("a model that this version cannot read"))?;
+        let model: Model = serde_json::from_str(json).map_err(|_| {
+            Malformed("versions do not match: this betapoint cannot read the coordinator's model")
+        })?;
         self.models.entry(model.digest()).or_insert_with(|| Arc::new((model, OnceCell::new())));
         Ok(())
     }
@@ -84,6 +120,7 @@ impl Jobs {
             Err(error) => std::panic::resume_unwind(error.into_panic()),
         };
         self.running.remove(&key);
+        self.busy_at = Instant::now();
         let returned = |fault| Kind::Returned(v1::Returned { key: Some((&key).into()), fault });
         Some(match ending {
             Ok(report) => {
@@ -96,6 +133,7 @@ impl Jobs {
 
     pub fn recorded(&mut self, key: &RunKey) {
         self.unrecorded.remove(key);
+        self.spool.remove(key);
     }
 
     pub fn abandon(&mut self, key: &RunKey) {
@@ -110,12 +148,10 @@ impl Jobs {
         !self.running.is_empty()
     }
 
-    pub fn holding(&self) -> Vec<v1::RunKey> {
-        self.running.keys().chain(self.unrecorded.keys()).map(Into::into).collect()
-    }
-
-    pub fn unrecorded(&self) -> impl Iterator<Item = &v1::Finished> {
-        self.unrecorded.values()
+    /// What a new connection starts with: every run held, and the results among them.
+    pub fn greeting(&self) -> (Vec<v1::RunKey>, Vec<v1::Finished>) {
+        let held = self.running.keys().chain(self.unrecorded.keys()).map(Into::into).collect();
+        (held, self.unrecorded.values().cloned().collect())
     }
 }
 
@@ -127,6 +163,6 @@ impl Drop for Jobs {
 
 async fn stopped(stopper: &Stopper) {
     while !stopper.is_stopped() {
-        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+        tokio::time::sleep(Duration::from_millis(100)).await;
     }
 }

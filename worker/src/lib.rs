@@ -1,13 +1,16 @@
 //! The worker: takes runs from a coordinator, and carries them out on a real solver.
 
+pub mod allocation;
 mod cache;
 mod calculix;
 mod evidence;
 pub mod extract;
 mod jobs;
 mod keeper;
+mod remote;
 mod runner;
 mod session;
+mod spool;
 mod wrapper;
 
 use std::io;
@@ -15,12 +18,13 @@ use std::path::PathBuf;
 use std::pin::pin;
 
 use betapoint_proto::MAX_MESSAGE;
+use betapoint_proto::access::{AccessError, Connection};
 use betapoint_proto::v1::Hello;
 use betapoint_proto::v1::dispatch_client::DispatchClient;
 pub use keeper::{KEEPER_NAME, keep};
-use tonic::transport::Channel;
+pub use remote::{Remote, work_remotely};
 
-type Client = DispatchClient<Channel>;
+type Client = DispatchClient<Connection>;
 
 /// How a worker uses its machine.
 #[derive(Clone, Debug)]
@@ -44,6 +48,9 @@ pub enum WorkerError {
     /// The coordinator turned it away, or cannot be reached.
     #[error("cannot work for the coordinator: {}", .0.message())]
     Coordinator(#[from] tonic::Status),
+    /// Its access file is of no use.
+    #[error(transparent)]
+    Access(#[from] AccessError),
 }
 
 /// Why this machine cannot carry out a run. It says nothing about the run's inputs.
@@ -64,21 +71,28 @@ enum Fault {
     Model(String),
 }
 
-/// Works for the coordinator on `channel` until `stop` resolves. No solver outlives the call.
+/// Works for the coordinator on `connection` until `stop` resolves. No solver outlives the call.
 pub async fn work(
-    channel: Channel,
+    connection: Connection,
     options: &Options,
     stop: impl Future<Output = ()>,
 ) -> Result<(), WorkerError> {
-    let runner = runner::Runner::new(options)
-        .map_err(|error| WorkerError::Scratch(options.scratch.clone(), error))?;
-    let mut jobs = jobs::Jobs::new(runner);
-    let client = Client::new(channel).max_decoding_message_size(MAX_MESSAGE);
-    let name =
-        format!("{}:{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id());
-    let hello = Hello { id: name.clone(), name, cpus: options.cpus, ..Hello::default() };
-    let mut session = session::Session::open(client, hello, &jobs).await?;
-    let ending = session.work(&mut jobs, pin!(stop)).await;
+    let mut jobs = jobs::Jobs::new(options)?;
+    let mut session =
+        session::Session::open(client(connection), hello(options), jobs.greeting(), false).await?;
+    let ending = session.work(&mut jobs, pin!(stop), None).await;
     session.leave(&mut jobs).await;
     Ok(ending?)
+}
+
+fn client(connection: Connection) -> Client {
+    Client::new(connection).max_decoding_message_size(MAX_MESSAGE)
+}
+
+fn hello(options: &Options) -> Hello {
+    let name =
+        format!("{}:{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id());
+    // Containers reuse names and process ids.
+    let born = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
+    Hello { id: format!("{name}:{born}"), name, cpus: options.cpus, ..Hello::default() }
 }

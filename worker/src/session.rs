@@ -16,41 +16,60 @@ use crate::jobs::Jobs;
 /// How long a leaving worker waits for its last results to be recorded.
 const FAREWELL: Duration = Duration::from_secs(3);
 
+/// Heartbeats with no answer, after which a connection counts as cut.
+const MOST_UNANSWERED: u32 = 4;
+
 pub struct Session {
     client: Client,
     outbox: mpsc::UnboundedSender<v1::WorkerMessage>,
     inbox: Streaming<v1::CoordinatorMessage>,
     heartbeat: Duration,
+    remote: bool,
 }
 
 impl Session {
-    pub async fn open(mut client: Client, hello: v1::Hello, jobs: &Jobs) -> Result<Self, Status> {
+    /// Starts with [`Jobs::greeting`]. A `remote` coordinator is given up on when it falls silent.
+    pub async fn open(
+        mut client: Client,
+        hello: v1::Hello,
+        (holding, results): (Vec<v1::RunKey>, Vec<v1::Finished>),
+        remote: bool,
+    ) -> Result<Self, Status> {
         let (outbox, outgoing) = mpsc::unbounded_channel();
-        let hello = Kind::Hello(v1::Hello { holding: jobs.holding(), ..hello });
-        for kind in std::iter::once(hello).chain(jobs.unrecorded().cloned().map(Kind::Finished)) {
+        let hello = Kind::Hello(v1::Hello { holding, ..hello });
+        for kind in std::iter::once(hello).chain(results.into_iter().map(Kind::Finished)) {
             let _ = outbox.send(v1::WorkerMessage { kind: Some(kind) });
         }
         let inbox = client.work(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
-        Ok(Self { client, outbox, inbox, heartbeat: Duration::from_secs(1) })
+        Ok(Self { client, outbox, inbox, heartbeat: Duration::from_secs(1), remote })
     }
 
-    /// Takes runs and reports them, until `stop` resolves or the connection fails.
+    /// Takes runs and reports them, until `stop` resolves, there has been none for `idle`, or
+    /// the connection fails.
     pub async fn work(
         &mut self,
         jobs: &mut Jobs,
         mut stop: Pin<&mut impl Future<Output = ()>>,
+        idle: Option<Duration>,
     ) -> Result<(), Status> {
-        let mut beat = Instant::now();
+        let (mut beat, mut unanswered) = (Instant::now(), 0);
         loop {
+            let bored = jobs.bored(idle);
             tokio::select! {
                 biased;
                 () = &mut stop => return Ok(()),
                 Some(ended) = jobs.next(), if jobs.is_running() => self.send(ended),
                 message = self.inbox.message() => {
+                    unanswered = 0;
                     self.obey(message?.ok_or_else(|| Status::unavailable("the coordinator closed the connection"))?, jobs)?;
                 }
+                () = bored => return Ok(()),
                 () = sleep_until(beat + self.heartbeat) => {
                     beat = Instant::now();
+                    unanswered += u32::from(self.remote);
+                    if unanswered > MOST_UNANSWERED {
+                        return Err(Status::unavailable("the coordinator has fallen silent"));
+                    }
                     self.send(Kind::Heartbeat(v1::Heartbeat {}));
                 }
             }

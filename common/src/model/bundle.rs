@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 
 /// The most files in a model.
 pub const MAX_FILES: usize = 10_000;
+/// The most bytes in a model's files together.
+pub const MAX_BYTES: u64 = 16 << 30;
 
 /// A BLAKE3 digest in hexadecimal. It can hold nothing else, so it is safe as a file name.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ mod template;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-pub use bundle::{BundledFile, Digest, InnerPath, MAX_FILES};
+pub use bundle::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES};
 pub use rule::{FailurePattern, Output, Pick, Rule};
 use serde::{Deserialize, Serialize};
 pub use template::{Template, TemplateError};

@@ -77,7 +77,7 @@ enum Part {
 }
 
 /// The text of a study, and what the command line changed in it.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Source {
     /// The file's name, for messages.
     pub name: String,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::error::{Fault, Place};
 use super::file::ModelTable;
-use crate::model::{BundledFile, Digest, InnerPath, MAX_FILES, Output};
+use crate::model::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES, Output};
 
 /// Endings of the scripts that interpreters take as an argument.
 const SCRIPTS: [&str; 10] = ["py", "sh", "bash", "awk", "pl", "rb", "tcl", "m", "jl", "R"];
@@ -20,6 +20,7 @@ pub struct Files {
     pub scripts: BTreeMap<String, Digest>,
     /// The command, with the files that it names at their places in a run's folder.
     pub command: Vec<String>,
+    bytes: u64,
 }
 
 pub fn collect(table: &ModelTable, folder: &Path, outputs: &[Output]) -> Result<Files, Fault> {
@@ -113,6 +114,14 @@ impl Files {
                 ));
             }
             None => {
+                self.bytes += canonical.metadata().map_or(0, |about| about.len());
+                if self.bytes > MAX_BYTES {
+                    let problem =
+                        format!("the model's files are larger than {} GiB", MAX_BYTES >> 30);
+                    return Err(
+                        place.fault(problem, "let the solver read large data from a shared folder")
+                    );
+                }
                 let file = BundledFile::describe(source, path.clone(), template)
                     .map_err(unreadable(place, source))?;
                 self.bundled.insert(path, (file, canonical));

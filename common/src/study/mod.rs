@@ -25,10 +25,18 @@ pub use solver::{OnFailure, Solver};
 pub use systems::System;
 pub use variables::Variable;
 
+use crate::model::Model;
 use crate::text;
 
 /// The largest study file, in bytes: room for 100,000 variables.
 const MAX_BYTES: u64 = 16 << 20;
+
+/// Where a study's model comes from.
+#[derive(Clone, Copy)]
+enum Origin<'a> {
+    Folder(&'a Path),
+    Packed(Option<&'a Model>),
+}
 
 /// A study in which everything that can be checked without a run has been.
 #[derive(Clone, Debug)]
@@ -77,6 +85,34 @@ impl Study {
 
     /// Reads a study whose paths are relative to `folder`.
     pub fn parse(source: Source, folder: &Path) -> Result<Self, StudyError> {
+        Self::compile(source, Origin::Folder(folder))
+    }
+
+    /// The study as JSON that needs no folder: its text, and its model with the files by digest.
+    pub fn pack(&self) -> String {
+        serde_json::json!([self.source, self.solver.as_ref().map(|solver| &solver.model)])
+            .to_string()
+    }
+
+    /// The inverse of [`Study::pack`]. It reads no file, whatever the text names.
+    pub fn unpack(json: &str) -> Result<Self, StudyError> {
+        let (source, model): (Source, Option<Model>) =
+            serde_json::from_str(json).map_err(|error| {
+                let source = Source {
+                    name: "the submitted study".into(),
+                    text: String::new(),
+                    overrides: Vec::new(),
+                };
+                source.error(
+                    None,
+                    &error.to_string(),
+                    &format!("this is betapoint {}; submit with the same version", crate::VERSION),
+                )
+            })?;
+        Self::compile(source, Origin::Packed(model.as_ref()))
+    }
+
+    fn compile(source: Source, origin: Origin) -> Result<Self, StudyError> {
         let (document, file) = document::read(&source)?;
         let check = || {
             let scope = problem::parameters(&file, &IndexMap::new())?;
@@ -84,7 +120,7 @@ impl Study {
             let solver = file
                 .model
                 .as_ref()
-                .map(|table| solver::read(&file, table, &scope, folder))
+                .map(|table| solver::read(&file, table, &scope, origin))
                 .transpose()?;
             let problem = Problem::new(&file, scope, solver.as_ref().map(|solver| &solver.model))?;
             Ok((analysis, solver, problem))

@@ -8,8 +8,8 @@ use super::analysis::named;
 use super::error::{Fault, Place};
 use super::file::{ModelTable, Number, StudyFile};
 use super::scope::Scope;
-use super::{files, outputs};
-use crate::model::{Digest, Limits, Model, Template};
+use super::{Origin, files, outputs};
+use crate::model::{Digest, Limits, MAX_FILES, Model, Output, Template};
 use crate::suggest;
 
 /// The default number of failed runs whose folders are kept.
@@ -44,7 +44,7 @@ pub fn read(
     file: &StudyFile,
     table: &ModelTable,
     scope: &Scope,
-    folder: &Path,
+    origin: Origin,
 ) -> Result<Solver, Fault> {
     let place = Place::of("model");
     if table.command.first().is_none_or(|program| program.is_empty()) {
@@ -61,28 +61,24 @@ pub fn read(
     }
     let outputs: Vec<_> =
         outputs::read(table, scope)?.into_iter().map(|(_, output)| output).collect();
-    let files = files::collect(table, folder, &outputs)?;
-    let (inputs, json_inputs) = inputs(file, table, folder)?;
+    let (model, sources) = match origin {
+        Origin::Folder(folder) => model(file, table, outputs, folder)?,
+        Origin::Packed(Some(model))
+            if model.outputs == outputs && model.files.len() <= MAX_FILES =>
+        {
+            (model.clone(), BTreeMap::new())
+        }
+        Origin::Packed(_) => {
+            return Err(
+                place.bad_key("the model that was sent is not this study's", "submit it again")
+            );
+        }
+    };
     let whole = |key, number, range| scope.whole(&place, key, number, range);
     let readings = [("unknown", OnFailure::Unknown), ("failure", OnFailure::Failure)];
     Ok(Solver {
-        sources: files
-            .bundled
-            .values()
-            .map(|(file, source)| (file.digest.clone(), source.clone()))
-            .collect(),
-        model: Model {
-            command: files.command,
-            files: files.bundled.into_values().map(|(file, _)| file).collect(),
-            scripts: files.scripts,
-            env: table.env.clone(),
-            inputs,
-            json_inputs,
-            outputs,
-            gradients: table.gradients,
-            fail_if: outputs::failure_patterns(table)?,
-            calculix_checks: table.calculix_checks.unwrap_or(true),
-        },
+        sources,
+        model,
         limits: Limits {
             timeout: table
                 .timeout
@@ -96,6 +92,35 @@ pub fn read(
         keep_failed: whole("keep_failed", &table.keep_failed, 1..=1_000_000)?
             .unwrap_or(KEEP_FAILED),
     })
+}
+
+/// The model, and where its files are.
+fn model(
+    file: &StudyFile,
+    table: &ModelTable,
+    outputs: Vec<Output>,
+    folder: &Path,
+) -> Result<(Model, BTreeMap<Digest, PathBuf>), Fault> {
+    let files = files::collect(table, folder, &outputs)?;
+    let (inputs, json_inputs) = inputs(file, table, folder)?;
+    let sources = files
+        .bundled
+        .values()
+        .map(|(file, source)| (file.digest.clone(), source.clone()))
+        .collect();
+    let model = Model {
+        command: files.command,
+        files: files.bundled.into_values().map(|(file, _)| file).collect(),
+        scripts: files.scripts,
+        env: table.env.clone(),
+        inputs,
+        json_inputs,
+        outputs,
+        gradients: table.gradients,
+        fail_if: outputs::failure_patterns(table)?,
+        calculix_checks: table.calculix_checks.unwrap_or(true),
+    };
+    Ok((model, sources))
 }
 
 /// The names that the solver sees, and whether it gets them as JSON.

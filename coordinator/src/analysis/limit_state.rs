@@ -6,7 +6,8 @@ use std::rc::Rc;
 use betapoint_common::number;
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{OnFailure, Problem, Quantity, Study, Table};
-use betapoint_reliability::{Direct, LimitState, Response, Standard, Stencil, Unresolved};
+use betapoint_reliability::multinormal::Plane;
+use betapoint_reliability::{Direct, LimitState, Response, Standard, Stencil, Unresolved, normal};
 
 use super::session::Session;
 
@@ -190,6 +191,27 @@ impl LimitState for StudyLimitState<'_> {
 
     async fn spend(&self, points: usize) -> Result<(), Unresolved> {
         self.session.spend(points).await
+    }
+
+    /// To first order, raising a mean by one standard deviation lowers β by γ.
+    fn glimpse(&self, plane: &Plane) {
+        const SHOWN: usize = 3;
+        let gamma = self.problem.joint.signed_importance(&plane.alpha);
+        let mut ranked: Vec<_> = self
+            .problem
+            .variables
+            .iter()
+            .zip(&gamma)
+            .filter(|(_, gamma)| gamma.is_normal())
+            .collect();
+        ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        let change = ranked
+            .iter()
+            .take(SHOWN)
+            .map(|(variable, gamma)| (variable.name.clone(), normal::pdf(plane.beta) * **gamma));
+        self.session.with_stage(self.name, |stage| {
+            stage.sensitivities = change.filter(|(_, change)| change.is_finite()).collect()
+        });
     }
 
     fn progress(&self, stage: &str, pf: Option<f64>) {

@@ -19,6 +19,9 @@ use session::Session;
 use crate::dispatch::Load;
 use crate::{Arrival, Stop};
 
+/// The stage of a limit state that has its answer.
+pub(crate) const DONE: &str = "done";
+
 /// What happens during a round.
 #[derive(Debug)]
 pub enum News {
@@ -80,7 +83,7 @@ async fn limit_state(
         methods::analyse(&g, &study.problem.joint, &study.analysis.settings).await
     };
     estimate.warnings.extend(g.warnings());
-    g.progress("done", estimate.standing.probability().map(|p| p.pf));
+    g.progress(DONE, estimate.standing.probability().map(|p| p.pf));
     answer::answer(study, estimate)
 }
 
@@ -99,7 +102,7 @@ async fn system(name: &str, system: &System, study: &Study, session: &Session<'_
     estimate
         .warnings
         .extend(parts.iter().flat_map(StudyLimitState::warnings).collect::<IndexSet<_>>());
-    session.set_stage(name, "done", estimate.standing.probability().map(|p| p.pf));
+    session.set_stage(name, DONE, estimate.standing.probability().map(|p| p.pf));
     answer::answer(study, estimate)
 }
 

@@ -52,9 +52,11 @@ impl<'a> Session<'a> {
     }
 
     pub fn set_stage(&self, name: &str, doing: &str, pf: Option<f64>) {
-        let stages = &mut self.state.borrow_mut().progress.stages;
-        let pf = pf.or(stages.get(name).and_then(|stage| stage.pf));
-        stages.insert(name.into(), Stage { doing: doing.into(), pf });
+        self.with_stage(name, |stage| (stage.doing, stage.pf) = (doing.into(), pf.or(stage.pf)));
+    }
+
+    pub fn with_stage(&self, name: &str, change: impl FnOnce(&mut Stage)) {
+        change(self.state.borrow_mut().progress.stages.entry(name.into()).or_default());
     }
 
     /// The points that the budget still allows, with the solver or without.

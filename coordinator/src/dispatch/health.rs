@@ -49,6 +49,14 @@ impl Health {
         self.set_aside.get(model).is_some_and(|(since, _)| now < *since + PROBATION)
     }
 
+    /// Why the worker is set aside, if it is.
+    pub fn complaint(&self, now: Time) -> Option<String> {
+        self.set_aside
+            .iter()
+            .find(|(model, _)| self.is_set_aside(model, now))
+            .map(|(_, (_, reason))| reason.clone())
+    }
+
     pub fn pardon(&mut self, model: &Digest) {
         self.set_aside.remove(model);
     }

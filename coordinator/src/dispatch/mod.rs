@@ -6,6 +6,7 @@
 mod health;
 mod schedule;
 mod types;
+mod view;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::time::Duration;
@@ -14,6 +15,7 @@ use betapoint_common::model::{Digest, Limits};
 use betapoint_common::run::{Inputs, RunKey};
 use betapoint_proto::Report;
 pub use types::{CampaignId, Command, Event, Load, Policy, Profile, Time, WorkerId, Workload};
+pub use view::Demand;
 
 /// The state of dispatch.
 #[derive(Debug)]

@@ -1,8 +1,10 @@
 //! The thread that owns the store and the dispatcher, and the handle through which all others
 //! reach them.
 
+mod roster;
 mod state;
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
@@ -56,11 +58,15 @@ pub(crate) struct Hub {
 }
 
 impl Hub {
-    pub fn start(store: Store, policy: Policy) -> std::io::Result<(Self, JoinHandle<()>)> {
+    pub fn start(
+        store: Store,
+        policy: Policy,
+        folder: PathBuf,
+    ) -> std::io::Result<(Self, JoinHandle<()>)> {
         let (jobs, inbox) = mpsc::channel();
         let thread = std::thread::Builder::new()
             .name("hub".into())
-            .spawn(move || State::new(store, policy).run(&inbox))?;
+            .spawn(move || State::new(store, policy, &folder).run(&inbox))?;
         Ok((Self { jobs, serials: Arc::default() }, thread))
     }
 

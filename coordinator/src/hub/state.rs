@@ -1,6 +1,7 @@
 //! Carries out the dispatcher's commands on the store, the workers' streams and the campaigns.
 
 use std::collections::{HashMap, HashSet};
+use std::path::Path;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -9,6 +10,7 @@ use betapoint_common::run::{Inputs, RunKey, StoredRun};
 use betapoint_proto::v1::{self, coordinator_message::Kind, worker_message};
 use betapoint_proto::{Malformed, Report};
 
+use super::roster::Roster;
 use super::{Arrival, Job, Link, Update};
 use crate::Stop;
 use crate::dispatch::{
@@ -25,7 +27,10 @@ const BEATS: u32 = 6;
 
 pub struct State {
     pub store: Store,
-    dispatcher: Dispatcher,
+    pub dispatcher: Dispatcher,
+    /// The runs committed since the start.
+    pub recorded: u64,
+    roster: Roster,
     started: Instant,
     workers: HashMap<WorkerId, Connection>,
     campaigns: HashMap<CampaignId, Subscriber>,
@@ -47,16 +52,20 @@ struct Subscriber {
 }
 
 impl State {
-    pub(super) fn new(store: Store, policy: Policy) -> Self {
+    pub(super) fn new(store: Store, policy: Policy, folder: &Path) -> Self {
         let (workers, campaigns, results) = Default::default();
-        Self {
-            store,
-            dispatcher: Dispatcher::new(policy),
-            started: Instant::now(),
-            workers,
-            campaigns,
-            results,
-        }
+        let (roster, expected) =
+            if policy == Policy::SoleWorker { Default::default() } else { Roster::open(folder) };
+        let (dispatcher, started) = (Dispatcher::new(policy), Instant::now());
+        let mut state =
+            Self { store, dispatcher, recorded: 0, roster, started, workers, campaigns, results };
+        expected.into_iter().for_each(|id| state.handle(Event::Expected(id)));
+        state
+    }
+
+    /// Tells every campaign that waits for runs.
+    pub fn announce(&self, update: impl Fn() -> Update) {
+        self.campaigns.keys().for_each(|&id| self.update(id, update()));
     }
 
     pub(super) fn run(mut self, inbox: &mpsc::Receiver<Option<Job>>) {
@@ -146,6 +155,8 @@ impl State {
         let ends = left.map(|left| self.started.elapsed() + left);
         let profile = Profile { name: name.clone(), cpus: hello.cpus, ends, job: hello.job };
         let id = WorkerId::from(hello.id);
+        tracing::info!("worker {name} has joined, with {} CPUs", hello.cpus);
+        self.roster.add(&id);
         self.workers.insert(id.clone(), Connection { link, name, models: HashSet::new() });
         let heartbeat = (self.dispatcher.lease() / BEATS).min(Duration::from_secs(60));
         self.send(
@@ -169,6 +180,9 @@ impl State {
             let _ = connection.link.outbox.send(Err(error.into()));
             Event::Left(id.clone())
         });
+        if matches!(event, Event::Left(_)) {
+            self.roster.remove(id);
+        }
         if matches!(event, Event::Disconnected(_) | Event::Left(_)) {
             self.commit();
             self.workers.remove(id);
@@ -233,7 +247,10 @@ impl State {
                 Command::Record(id, report, campaigns) => {
                     self.results.push((id, report, campaigns))
                 }
-                Command::Evict(id) => _ = self.workers.remove(&id),
+                Command::Evict(id) => {
+                    self.roster.remove(&id);
+                    self.workers.remove(&id);
+                }
                 Command::Stop(campaign, reason) => {
                     self.update(campaign, Update::Stopped(Stop::CannotRun(reason)))
                 }
@@ -264,6 +281,7 @@ impl State {
             std::mem::take(&mut self.results).into_iter().zip(stored)
         {
             self.send(&worker, Kind::Recorded((&run.key).into()));
+            self.recorded += 1;
             let arrival = Arrival {
                 inputs: run.key.inputs,
                 outcome: run.outcome,

@@ -33,6 +33,9 @@ impl Dispatch for Service {
         let Some(WorkerMessage { kind: Some(Kind::Hello(hello)) }) = inbox.message().await? else {
             return Err(Malformed("a worker starts with Hello").into());
         };
+        if !(1..=200).contains(&hello.id.len()) || hello.id.contains(char::is_control) {
+            return Err(Malformed("a worker's id is 1 to 200 printable bytes").into());
+        }
         let (outbox, outgoing) = mpsc::unbounded_channel();
         let (hub, id, serial) =
             (self.hub.clone(), WorkerId::from(hello.id.as_str()), self.hub.serial());

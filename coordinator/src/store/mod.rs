@@ -4,16 +4,18 @@
 //! method or distribution reuses every run that still applies.
 
 mod lock;
+mod salvage;
 mod schema;
 
-use std::collections::HashMap;
 use std::io;
 use std::path::Path;
 use std::time::Duration;
 
 use betapoint_common::model::{Digest, Model};
 use betapoint_common::run::{Inputs, Outcome, Run, RunKey, StoredRun};
-use rusqlite::{Connection, ErrorCode, OptionalExtension, Row, params};
+pub(crate) use lock::host;
+use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Row, params};
+pub use salvage::salvage;
 
 /// The store's name in a campaign's folder.
 pub const FILE: &str = "store.sqlite";
@@ -46,7 +48,7 @@ pub enum StoreError {
         known: usize,
     },
     /// Its content is not what was written.
-    #[error("the store is damaged: {0}")]
+    #[error("the store is damaged: {0}; `betapoint salvage` on its folder saves the intact runs")]
     Damaged(String),
     /// It cannot be read or written.
     #[error(
@@ -105,15 +107,18 @@ pub struct Store {
     connection: Connection,
     /// In the order of their first use.
     models: indexmap::IndexMap<Digest, (i64, Model)>,
-    _lock: lock::Lock,
+    lock: lock::Lock,
 }
 
 impl Store {
     /// Opens the store in `folder`, making both if need be.
     pub fn create(folder: &Path) -> Result<Self, StoreError> {
         std::fs::create_dir_all(folder)?;
-        let lock = lock::Lock::take(folder)?;
-        let mut connection = Connection::open(folder.join(FILE))?;
+        Self::under(lock::Lock::take(folder)?, &folder.join(FILE))
+    }
+
+    fn under(lock: lock::Lock, path: &Path) -> Result<Self, StoreError> {
+        let mut connection = connect(&lock, path)?;
         connection.busy_timeout(Duration::ZERO)?;
         schema::prepare(&mut connection)?;
         let verdict: String =
@@ -125,7 +130,7 @@ impl Store {
             .into_iter()
             .map(|(id, model)| (model.digest(), (id, model)))
             .collect();
-        Ok(Self { connection, models, _lock: lock })
+        Ok(Self { connection, models, lock })
     }
 
     /// Opens a store that must exist.
@@ -196,6 +201,7 @@ impl Store {
         &mut self,
         runs: impl IntoIterator<Item = &'a Run>,
     ) -> Result<Vec<StoredRun>, StoreError> {
+        self.lock.confirm()?;
         let transaction = self.connection.unchecked_transaction()?;
         let mut stored = Vec::new();
         let mut insert = transaction.prepare_cached(
@@ -228,24 +234,17 @@ impl Store {
         Ok(stored)
     }
 
-    /// Calls `visit` with every run, in the order in which they finished.
-    pub fn each_run<E>(
-        &self,
-        mut visit: impl FnMut(StoredRun) -> Result<(), E>,
-    ) -> Result<Result<(), E>, StoreError> {
-        let digests: HashMap<i64, &Digest> =
-            self.models.iter().map(|(digest, (id, _))| (*id, digest)).collect();
-        let mut query = self.connection.prepare(&format!("{SELECT} ORDER BY id"))?;
-        let mut rows = query.query([])?;
-        while let Some(row) = rows.next()? {
-            let model = digests
-                .get(&row.get(1)?)
-                .ok_or_else(|| StoreError::Damaged("a run has no model".into()))?;
-            if let Err(error) = visit(decode(row, model)?) {
-                return Ok(Err(error));
-            }
-        }
-        Ok(Ok(()))
+    /// The next thousand runs after the one numbered `after`, in the order in which they finished.
+    pub fn runs_after(&self, after: u64) -> Result<Vec<StoredRun>, StoreError> {
+        let mut query = self
+            .connection
+            .prepare_cached(&format!("{SELECT} WHERE id > ? ORDER BY id LIMIT 1000"))?;
+        let runs = query.query_and_then([after as i64], |row| {
+            let model: i64 = row.get(1)?;
+            let known = self.models.iter().find(|(_, (id, _))| *id == model);
+            decode(row, known.ok_or_else(|| StoreError::Damaged("a run has no model".into()))?.0)
+        });
+        runs?.collect()
     }
 
     /// Removes runs, so that they are run again when they are needed. Gives their numbers.
@@ -266,6 +265,15 @@ impl Store {
         let ids = delete.query_map([value], |row| row.get(0).map(|id: i64| id as u64))?;
         Ok(ids.collect::<Result<_, _>>()?)
     }
+}
+
+/// Where the file system has no locks, SQLite must not ask for them.
+fn connect(lock: &lock::Lock, path: &Path) -> rusqlite::Result<Connection> {
+    Connection::open_with_flags_and_vfs(
+        path,
+        OpenFlags::default() - OpenFlags::SQLITE_OPEN_URI,
+        if lock.native { "unix" } else { "unix-none" },
+    )
 }
 
 fn read_models(connection: &Connection) -> Result<Vec<(i64, Model)>, StoreError> {

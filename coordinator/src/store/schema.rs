@@ -29,6 +29,9 @@ const MIGRATIONS: [&str; 1] = ["
     ) STRICT;
 "];
 
+/// The version that this betapoint writes.
+pub const VERSION: usize = MIGRATIONS.len();
+
 /// Sets the connection up, and brings the store to the current version.
 pub fn prepare(connection: &mut Connection) -> Result<(), StoreError> {
     // Under an exclusive lock the write-ahead log needs no shared memory, which NFS and Lustre lack.

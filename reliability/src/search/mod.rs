@@ -10,6 +10,7 @@ pub use barrier::design_points;
 pub(crate) use corner::corner;
 pub use gradient::{Differences, Tangent};
 
+use crate::multinormal::Plane;
 use crate::random::Seed;
 use crate::{DesignPoint, Joint, LimitState, Probability, Standard, Unresolved};
 
@@ -165,6 +166,7 @@ pub(crate) async fn descend_while(
     let mut curvature = quadratic::Curvature::default();
     let mut length = 1.0;
     for iteration in 0..search.max_iterations {
+        g.glimpse(&Plane { alpha: here.alpha(), beta: here.beta() });
         if !go_on(&here) {
             return Err(Unresolved::NotConverged(iteration));
         }

@@ -5,6 +5,7 @@ use std::cell::{Cell, Ref, RefCell};
 use futures::future::join_all;
 
 use crate::limit_state::respond;
+use crate::multinormal::Plane;
 use crate::search::Differences;
 use crate::{Direct, LimitState, Response, Standard, Stencil, Unresolved};
 
@@ -88,6 +89,11 @@ impl<G: LimitState> LimitState for Oriented<'_, G> {
     fn progress(&self, stage: &str, mass: Option<f64>) {
         self.g.progress(stage, mass.map(|mass| self.pf(mass)));
     }
+
+    fn glimpse(&self, plane: &Plane) {
+        let sign = if self.flipped { -1.0 } else { 1.0 };
+        self.g.glimpse(&Plane { alpha: &plane.alpha * sign, beta: plane.beta * sign });
+    }
 }
 
 /// An [`Oriented`] limit state, and its runs so far.
@@ -168,6 +174,10 @@ impl<G: LimitState> LimitState for Probe<'_, G> {
     fn progress(&self, stage: &str, mass: Option<f64>) {
         self.oriented.progress(stage, mass);
     }
+
+    fn glimpse(&self, plane: &Plane) {
+        self.oriented.glimpse(plane);
+    }
 }
 
 /// See [`Probe::rationed`].
@@ -200,5 +210,9 @@ impl<G: LimitState> LimitState for Rationed<'_, G> {
 
     fn progress(&self, stage: &str, mass: Option<f64>) {
         self.0.progress(stage, mass);
+    }
+
+    fn glimpse(&self, plane: &Plane) {
+        self.0.glimpse(plane);
     }
 }

@@ -1,10 +1,12 @@
 //! The command line.
 
-use std::num::NonZeroU32;
+mod remote;
+
 use std::path::PathBuf;
 
 use betapoint_common::study::{Study, StudyError};
 use clap::{ArgGroup, Args, Parser, Subcommand};
+pub use remote::{ACCESS, Cluster, Fetch, Resume, Serve, Status, Submit, Target, Worker};
 
 /// How likely is a structure to fail, in as few solver runs as possible.
 #[derive(Debug, Parser)]
@@ -23,10 +25,30 @@ pub enum Command {
     Run(Run),
     /// Validate a study, and show its moments and planned cost
     Check(Check),
+    /// Print a campaign's report, as HTML
+    Report(Stored),
     /// Print every stored run as CSV
-    Export(Export),
+    Export(Stored),
+    /// Print the inputs and logs of the failed runs that are kept
+    Logs(Stored),
     /// Remove stored runs, so that they are run again when needed
     Forget(Forget),
+    /// Save the intact runs of a damaged store
+    Salvage(Salvage),
+    /// Keep a coordinator going for submitted campaigns and remote workers
+    Serve(Serve),
+    /// Carry out solver runs for a coordinator
+    Worker(Worker),
+    /// Start a campaign on a coordinator, and print its id
+    Submit(Submit),
+    /// Show a coordinator's campaigns and workers
+    Status(Status),
+    /// Print a submitted campaign's result
+    Result(Fetch),
+    /// Stop a submitted campaign; its runs stay stored
+    Cancel(Target),
+    /// Start a submitted campaign again
+    Resume(Resume),
 }
 
 #[derive(Debug, Args)]
@@ -59,7 +81,7 @@ impl StudyArgs {
 pub struct Machine {
     /// CPUs for solver runs; a run takes the model's `cpus`, by default 1 [default: all]
     #[arg(long, short, value_name = "N")]
-    pub jobs: Option<NonZeroU32>,
+    pub jobs: Option<u32>,
     /// Where runs get their folders [default: $TMPDIR, or /tmp]
     #[arg(long, value_name = "DIR")]
     pub scratch: Option<PathBuf>,
@@ -74,6 +96,8 @@ pub struct Run {
     pub campaign: Option<PathBuf>,
     #[command(flatten)]
     pub machine: Machine,
+    #[command(flatten)]
+    pub cluster: Cluster,
     /// Run again the runs that are stored as failed
     #[arg(long)]
     pub retry_failed: bool,
@@ -94,8 +118,17 @@ pub struct Check {
 }
 
 #[derive(Debug, Args)]
-pub struct Export {
-    /// The campaign's folder, or its study file
+pub struct Stored {
+    /// The campaign's folder or its study file; with --access, its id
+    pub campaign: PathBuf,
+    /// The access file of the coordinator that has the campaign
+    #[arg(long, value_name = "FILE", env = ACCESS)]
+    pub access: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub struct Salvage {
+    /// The campaign's folder or its study file, or a coordinator's state folder
     pub campaign: PathBuf,
 }
 

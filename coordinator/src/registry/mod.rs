@@ -1,0 +1,186 @@
+//! The campaigns of a standing coordinator, each in a numbered folder under `campaigns/`.
+
+mod entry;
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use betapoint_common::model::MAX_BYTES;
+use betapoint_common::status::{self, State};
+use betapoint_common::study::Study;
+use betapoint_proto::v1::fetch_request::Product;
+use betapoint_report::RunsCsv;
+use entry::Entry;
+use tonic::Status;
+
+use crate::files::{Files, write_atomically};
+use crate::hub::Hub;
+use crate::{Campaign, Coordinator, FailedRuns, REPORT_FILE, RESULT_FILE, Stop};
+
+/// The packed study, in a campaign's folder.
+const STUDY_FILE: &str = "study.json";
+
+#[derive(Clone, Debug)]
+pub struct Registry {
+    pub files: Files,
+    hub: Hub,
+    folder: PathBuf,
+    entries: Arc<Mutex<BTreeMap<u64, Arc<Entry>>>>,
+}
+
+fn stopping(_: Stop) -> Status {
+    Status::unavailable("the coordinator is stopping")
+}
+
+impl Registry {
+    /// Reads the campaigns, and resumes those that were running.
+    pub fn open(coordinator: &Coordinator) -> io::Result<Self> {
+        let (files, hub, folder) = (
+            coordinator.files.clone(),
+            coordinator.hub.clone(),
+            coordinator.folder.join("campaigns"),
+        );
+        fs::create_dir_all(&folder)?;
+        let registry = Self { files, hub, folder, entries: Arc::default() };
+        for found in registry.folder.read_dir()? {
+            let path = found?.path();
+            let id = path.file_name().and_then(|name| name.to_str()?.parse().ok());
+            registry.entries().extend(
+                id.filter(|_| path.join(STUDY_FILE).exists())
+                    .map(|id| (id, Arc::new(Entry::open(id, path)))),
+            );
+        }
+        for entry in
+            registry.entries().values().filter(|entry| entry.status().state == State::Running)
+        {
+            if let Err(error) = registry.start(entry, false) {
+                entry.end(State::Failed, Some(error.message().into()));
+            }
+        }
+        Ok(registry)
+    }
+
+    /// Starts a campaign for a packed study, and gives its id once it is on disk.
+    pub fn submit(&self, packed: &str) -> Result<String, Status> {
+        let study =
+            Study::unpack(packed).map_err(|error| Status::invalid_argument(error.message))?;
+        let mut size = 0;
+        for file in study.solver.iter().flat_map(|solver| &solver.model.files) {
+            size += self.files.size(&file.digest).ok_or_else(|| {
+                Status::failed_precondition(format!("{} has not been uploaded", file.path))
+            })?;
+        }
+        if size > MAX_BYTES {
+            return Err(Status::resource_exhausted(format!(
+                "the model's files are larger than {} GiB",
+                MAX_BYTES >> 30
+            )));
+        }
+        let mut entries = self.entries();
+        let id = entries.keys().last().map_or(1, |last| last + 1);
+        let folder = self.folder.join(id.to_string());
+        fs::create_dir_all(&folder)?;
+        write_atomically(&folder.join(STUDY_FILE), packed.as_bytes(), 0o666)?;
+        let entry = entries.entry(id).or_insert(Arc::new(Entry::open(id, folder)));
+        entry.start(self.campaign(entry, study, false))?;
+        Ok(id.to_string())
+    }
+
+    /// Campaign `id`, or all if that is empty.
+    pub fn status(&self, id: &str) -> Result<status::Status, Status> {
+        let entries = if id.is_empty() {
+            self.entries().values().cloned().collect()
+        } else {
+            vec![self.entry(id)?]
+        };
+        let campaigns = entries.iter().map(|entry| entry.status().clone()).collect();
+        Ok(status::Status {
+            campaigns,
+            workers: self.hub.ask(|state| state.dispatcher.workers()).map_err(stopping)?,
+        })
+    }
+
+    pub fn cancel(&self, id: &str) -> Result<(), Status> {
+        self.entry(id).map(|entry| entry.cancel())
+    }
+
+    pub fn resume(&self, id: &str, retry_failed: bool) -> Result<(), Status> {
+        let entry = self.entry(id)?;
+        if retry_failed {
+            entry.cancel();
+        }
+        self.start(&entry, retry_failed)
+    }
+
+    /// A file with the product, at any position.
+    pub fn product(&self, id: &str, product: Product) -> Result<File, Status> {
+        let entry = self.entry(id)?;
+        let (status, mut file) = (entry.status().clone(), tempfile::tempfile_in(&self.folder)?);
+        match product {
+            Product::Result if status.state == State::Finished => {
+                file = File::open(entry.folder.join(RESULT_FILE))?
+            }
+            Product::Report if status.state == State::Finished => {
+                file = File::open(entry.folder.join(REPORT_FILE))?
+            }
+            Product::Result | Product::Report => {
+                let why = status.error.map_or(String::new(), |error| format!(": {error}"));
+                return Err(Status::failed_precondition(format!(
+                    "campaign {id} has no result: its state is {}{why}",
+                    status.state.name()
+                )));
+            }
+            Product::Logs => file.write_all(FailedRuns::of(&entry.folder).logs().as_bytes())?,
+            Product::Export => self.export(&study_of(&entry)?, &file)?,
+        }
+        Ok(file)
+    }
+
+    /// A page at a time, so that the hub is never held up for long.
+    fn export(&self, study: &Study, file: &File) -> Result<(), Status> {
+        let model = study.solver.as_ref().map(|solver| (solver.model.digest(), &solver.model));
+        let (mut csv, mut after) =
+            (RunsCsv::new(file, model.iter().map(|(digest, model)| (digest, *model)))?, 0);
+        loop {
+            let page =
+                self.hub.ask(move |state| state.store.runs_after(after)).map_err(stopping)?;
+            let page = page.map_err(|error| Status::data_loss(error.to_string()))?;
+            let Some(last) = page.last() else { return Ok(csv.finish()?) };
+            after = last.id;
+            let mut own = page.iter().filter(|stored| {
+                model.as_ref().is_some_and(|(digest, _)| *digest == stored.run.key.model)
+            });
+            own.try_for_each(|stored| csv.write(stored))?;
+        }
+    }
+
+    fn start(&self, entry: &Arc<Entry>, retry_failed: bool) -> Result<(), Status> {
+        Ok(entry.start(self.campaign(entry, study_of(entry)?, retry_failed))?)
+    }
+
+    fn campaign(&self, entry: &Entry, study: Study, retry_failed: bool) -> Campaign {
+        let mut campaign =
+            Campaign::new(self.hub.clone(), self.files.clone(), Arc::new(study), &entry.folder);
+        (campaign.shared, campaign.retry_failed) = (true, retry_failed);
+        campaign
+    }
+
+    fn entry(&self, id: &str) -> Result<Arc<Entry>, Status> {
+        let found = id.parse().ok().and_then(|id| self.entries().get(&id).cloned());
+        found.ok_or_else(|| {
+            Status::not_found(format!("there is no campaign `{id}`; `betapoint status` lists them"))
+        })
+    }
+
+    fn entries(&self) -> MutexGuard<'_, BTreeMap<u64, Arc<Entry>>> {
+        self.entries.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn study_of(entry: &Entry) -> Result<Study, Status> {
+    Study::unpack(&fs::read_to_string(entry.folder.join(STUDY_FILE))?)
+        .map_err(|error| Status::data_loss(error.message))
+}
