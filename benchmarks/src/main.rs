@@ -1,5 +1,7 @@
 //! Prints the figures of `docs/benchmarks.md`.
 
+mod dispatch;
+
 use std::time::Instant;
 
 use betapoint_benchmarks::{Error, problems, score, solver};
@@ -38,6 +40,12 @@ enum Suite {
     MonteCarlo,
     /// Bucher's table 1, for asymptotic sampling
     Asymptotic,
+    /// One-line shell solvers on two slots, beside xargs
+    Overhead,
+    /// How busy a thousand simulated workers are kept
+    Workers,
+    /// The replay of 100,000 and 1,000,000 stored runs
+    Replay,
 }
 
 fn main() -> Result<(), Error> {
@@ -49,6 +57,9 @@ fn main() -> Result<(), Error> {
         Suite::HeldOut => problems::held_out()?,
         Suite::MonteCarlo => return monte_carlo(),
         Suite::Asymptotic => return asymptotic(),
+        Suite::Overhead => return dispatch::overhead(),
+        Suite::Workers => return dispatch::workers(),
+        Suite::Replay => return dispatch::replay(),
     };
     println!("{}", score::HEAD);
     let mut all = Vec::new();

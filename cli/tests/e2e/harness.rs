@@ -148,6 +148,18 @@ impl Project {
         Running::of(&mut self.command(arguments))
     }
 
+    /// A coordinator with its state in `state/`, once it is listening.
+    pub fn serve(&self, flags: &str) -> Running {
+        let server = self.start(&format!("serve --state state {flags}"));
+        wait_until("the coordinator listens", || server.stderr().contains("listening on"));
+        server
+    }
+
+    /// A command of a user of that coordinator.
+    pub fn user(&self, arguments: &str) -> Ended {
+        self.betapoint(&format!("{arguments} --access state/access.toml"))
+    }
+
     /// The rows of `export`, by column name.
     pub fn exported(&self) -> Vec<std::collections::HashMap<String, String>> {
         let text = self.betapoint("export study.campaign").expect(0).stdout;

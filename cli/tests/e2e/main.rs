@@ -2,10 +2,14 @@
 
 #![expect(clippy::unwrap_used, reason = "a helper that panics fails its test")]
 
+mod access;
 mod accuracy;
 mod calculix;
+mod cluster;
 mod commands;
 mod failures;
 mod harness;
 mod restart;
+mod slurm;
+mod store;
 mod wrapping;

@@ -106,9 +106,12 @@ impl Decomposition {
         let slope = (along.at(-0.05) - along.at(0.05)) / 0.1;
         along.nodes().is_sorted_by(|a, b| b.1 < a.1).then_some(())?;
         let straighten = |y: f64| {
-            let offset =
-                crate::roots::between(|t| along.at(t) - y, -LONGEST_SHIFT, LONGEST_SHIFT, 1e-9);
-            -slope * offset.unwrap_or(-LONGEST_SHIFT.copysign(y))
+            // The nearest offset with that value. Past a turn of the curve there is none, and y stays.
+            let ends = (1..=32).map(|i| -LONGEST_SHIFT.copysign(y) * f64::from(i) / 32.0);
+            let offset = ends
+                .into_iter()
+                .find_map(|end| crate::roots::between(|t| along.at(t) - y, 0.0, end, 1e-9));
+            offset.map_or(y, |offset| -slope * offset)
         };
         let curve = |curve: &Curve| {
             Curve::lagrange(curve.nodes().iter().map(|&(x, y)| (x, straighten(y))).collect())

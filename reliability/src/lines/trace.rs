@@ -57,6 +57,7 @@ pub async fn locate(
         let at = at.clamp(bounds[0], bounds[1]);
         Ok(Located { crossing: Crossing { at, slope }, unchecked, range: [at; 2], smooth })
     };
+    let mut borne_out = true;
     let (mut last, mut blanks, mut smooth) = (None::<(f64, f64)>, 0, true);
     for step in 0..MOST_STEPS {
         let response = respond(g, line.point(t)).await?;
@@ -81,6 +82,8 @@ pub async fn locate(
         if let Some((value, (before, was))) = response.value().zip(last) {
             let secant = (value - was) / (t - before);
             smooth &= secant / slope > 0.1 && secant / slope < 4.0;
+            borne_out &=
+                (t - before).abs() > 2.0 * within || (0.7..1.4).contains(&(secant / slope));
             slope = if secant * sign > 0.0 { secant } else { slope };
         }
         last = response.value().map(|value| (t, value));
@@ -91,7 +94,7 @@ pub async fn locate(
             (Some(newton), _)
                 if smooth && may_trust && newton.abs() <= within && inside(t + newton) =>
             {
-                return found(t + newton, slope, newton, smooth);
+                return found(t + newton, slope, newton, borne_out);
             }
             (_, Some((before, after))) if after - before <= 0.7 * within => {
                 return found(0.5 * (before + after), slope, 0.0, smooth);

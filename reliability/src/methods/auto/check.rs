@@ -45,7 +45,7 @@ struct Traced {
     gaps: [f64; 2],
     /// A point that is on the other side than the crossings say.
     contradiction: Option<Standard>,
-    /// Whether it met a plateau or a jump.
+    /// Whether a slope proved wrong, as on a plateau or at a jump.
     rough: bool,
 }
 

@@ -117,7 +117,8 @@ impl<G: LimitState> Ladder<'_, G> {
         self.survey.explain_sweep(g, self.settings).await?;
         self.say(self.survey.story());
         if self.survey.crowded {
-            return self.sample().await;
+            let learnt = dimension <= 2 * FEW && self.kriging(Subspace::whole(dimension)).await?;
+            return if learnt { Ok(()) } else { self.sample().await };
         }
         // The dimension of the largest Kriging model tried.
         let mut tried = 0;

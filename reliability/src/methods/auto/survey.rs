@@ -54,8 +54,7 @@ impl Survey {
         let seed = settings.seed.branch("sweep");
         g.progress("decomposing, and sweeping for other failure regions", None);
         if let Some(nearest) = self.nearest() {
-            // In steps of a half, so that limit states with a similar β share their runs.
-            self.reach = (2.0 * (nearest + 0.9)).ceil().max(4.0) / 2.0;
+            self.reach = reach_for(nearest);
             let points = sweep(g.dimension(), self.reach, seed);
             let (responses, decomposed) = futures::join!(g.evaluate(&points), self.decompose(g));
             self.sweep.extend(points.into_iter().zip(responses?));
@@ -93,7 +92,7 @@ impl Survey {
         };
         let mut starts =
             self.decompositions.iter().zip(&self.anchors).find_map(mirrored).unwrap_or_default();
-        let (mut swept_around, failing) = (1, open.clone());
+        let (mut swept_around, mut failing) = (usize::from(self.nearest().is_some()), open.clone());
         loop {
             if !self.decompositions.is_empty() {
                 let surrogate = Patchwork::rough(&self.decompositions);
@@ -103,14 +102,22 @@ impl Survey {
             let stuck = open.is_empty() || self.misses >= MOST_MISSES;
             if starts.is_empty() && stuck && self.anchors.len() > swept_around {
                 // A point that fails in a known region can hide another, so it is run again outside them.
-                (swept_around, self.misses) =
-                    (self.anchors.len(), self.misses.min(MOST_MISSES - 1));
-                let outside: Vec<Standard> = failing.iter().map(|u| self.withdrawn(u)).collect();
+                (swept_around, self.misses) = (self.anchors.len(), self.misses.min(1));
+                // Where there were two regions there may be more, so fresh points go with them.
+                self.reach = self.nearest().map_or(self.reach, reach_for);
+                let fresh = sweep(
+                    g.dimension(),
+                    self.reach,
+                    settings.seed.branch("again").nth(swept_around as u64),
+                );
+                let outside: Vec<Standard> =
+                    failing.iter().chain(&fresh).map(|u| self.withdrawn(u)).collect();
                 let responses = g.evaluate(&outside).await?.into_iter().zip(outside);
                 open = responses
                     .filter(|(response, _)| response.fails() == Some(true))
                     .map(|(_, u)| u)
                     .collect();
+                failing = open.clone();
                 continue;
             } else if starts.is_empty() && stuck {
                 return Ok(());
@@ -242,4 +249,10 @@ impl Survey {
             self.reach
         )
     }
+}
+
+/// How far a sweep goes when the nearest point is at `beta`. It is in steps of a half, so that
+/// limit states with a similar β share their runs.
+fn reach_for(beta: f64) -> f64 {
+    (2.0 * (beta + 0.9)).ceil().max(4.0) / 2.0
 }

@@ -1,0 +1,126 @@
+//! Pilot jobs on a real one-node Slurm.
+
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+
+use tempfile::TempDir;
+
+use crate::harness::{BINARY, Ended, Project, Running, repository, wait_until};
+
+struct Slurm(TempDir);
+
+impl Slurm {
+    /// Each test has a cluster of its own, on `port` and the next.
+    fn up(port: u16) -> Self {
+        let slurm = Self(tempfile::Builder::new().prefix("slurm").tempdir_in("/tmp").unwrap());
+        Ended::from(slurm.sandbox("up").env("SANDBOX_PORT", port.to_string()).output().unwrap())
+            .expect(0);
+        slurm
+    }
+
+    fn sandbox(&self, verb: &str) -> Command {
+        let mut command = Command::new(repository().join("scripts/slurm-sandbox"));
+        command.arg(verb).arg(self.0.path());
+        command
+    }
+
+    fn on(&self, mut command: Command) -> Command {
+        command.env("SLURM_CONF", self.0.path().join("slurm.conf"));
+        command
+    }
+
+    fn say(&self, words: &str) -> String {
+        let mut words = words.split(' ');
+        let output = self.on(Command::new(words.next().unwrap())).args(words).output().unwrap();
+        Ended::from(output).expect(0).stdout
+    }
+
+    fn run(&self, project: &Project, flags: &str) -> Running {
+        Running::of(
+            &mut self.on(project.command(&format!("run study.toml --json --slurm {flags}"))),
+        )
+    }
+}
+
+impl Drop for Slurm {
+    fn drop(&mut self) {
+        let _ = self.sandbox("down").status();
+    }
+}
+
+#[test]
+fn the_truss_survives_a_cancelled_pilot_bit_for_bit() {
+    let (slurm, truss) = (Slurm::up(16_820), Project::example("ten-bar-truss"));
+    // The first run of all hangs, until its job is cancelled.
+    let hang = format!(
+        "mkdir {0} && echo $SLURM_JOB_ID > {0}/job && sleep 600",
+        truss.path("first").display()
+    );
+    truss.write("solve", format!("#!/bin/sh\n{hang}\nexec ccx truss\n"));
+    std::fs::set_permissions(truss.path("solve"), PermissionsExt::from_mode(0o755)).unwrap();
+    truss.edit("study.toml", "[\"ccx\", \"truss\"]", "['./solve']");
+    let run = slurm.run(&truss, "--slurm-jobs 3 --slurm-cpus 2");
+    wait_until("a run hangs", || truss.read("first/job").ends_with('\n'));
+    assert!(slurm.say("squeue -h").lines().count() <= 3);
+    slurm.say(&format!("scancel {}", truss.read("first/job").trim()));
+    let result = run.wait().expect(0).json();
+    assert_eq!(slurm.say("squeue -h"), "");
+    assert_eq!(result["evaluations"]["failed"], 0);
+    assert_eq!(result["limit_states"], Project::example("ten-bar-truss").run("")["limit_states"]);
+}
+
+#[test]
+fn the_end_of_a_jobs_time_is_no_failure() {
+    let (slurm, project) = (Slurm::up(16_830), Project::shell("mkdir $HERE/first && sleep 600"));
+    project.edit("study.toml", "[model]", "[model]\non_failure = 'failure'");
+    let run = slurm.run(&project, "--slurm-jobs 1");
+    wait_until("a run hangs", || project.path("first").exists());
+    // The worker knows of no limit, so it is Slurm that ends it.
+    slurm.say("scontrol update JobId=1 TimeLimit=1");
+    let result = run.wait().expect(0).json();
+    assert!(slurm.say("scontrol show job 1").contains("TIMEOUT"));
+    assert_eq!(
+        (&result["evaluations"]["failed"], slurm.say("squeue -h")),
+        (&0.into(), String::new())
+    );
+    assert_eq!(result["limit_states"], Project::shell("").run("")["limit_states"]);
+}
+
+#[test]
+fn jobs_that_cannot_work_are_reported_without_a_storm() {
+    let slurm = Slurm::up(16_840);
+    slurm.say("scontrol create PartitionName=short Nodes=ALL MaxTime=1");
+    for (flags, reason) in [
+        ("--slurm-partition nowhere", "nvalid partition"),
+        ("--slurm-partition short --slurm-time 10", "PartitionTimeLimit"),
+        ("--slurm-preamble=exit", "ended before"),
+    ] {
+        slurm
+            .run(&Project::shell(""), &format!("--slurm-jobs 2 {flags}"))
+            .wait()
+            .expect(1)
+            .says(reason);
+        assert_eq!(slurm.say("squeue -h"), "");
+    }
+    assert!(slurm.say("squeue -h -t all").lines().count() <= 10);
+}
+
+#[test]
+fn the_coordinator_runs_inside_an_allocation() {
+    let slurm = Slurm::up(16_850);
+    let script = repository().join("deploy/campaign.sbatch");
+    let pilots = format!("--wrap={BINARY} run study.toml --slurm --slurm-time 5");
+    for arguments in [
+        vec!["--nodes=1", "--cpus-per-task=2", script.to_str().unwrap(), "study.toml"],
+        vec![&pilots],
+    ] {
+        let project = Project::shell("");
+        let mut sbatch = slurm.on(project.program("sbatch"));
+        let job = Running::of(
+            sbatch.env("BETAPOINT", BINARY).args(["--wait", "--output=log"]).args(arguments),
+        );
+        assert_eq!(job.wait().code, Some(0), "{}", project.read("log"));
+        assert!(project.read("log").contains("0.02275"));
+        wait_until("the queue is empty", || slurm.say("squeue -h").is_empty());
+    }
+}
