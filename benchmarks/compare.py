@@ -82,7 +82,7 @@ def openturns(problem: Problem, method: str) -> Outcome:
         form = ot.FORM(search, event)
         form.run()
         return form.getResult().getEventProbability(), g.runs
-    sampler = ot.NAIS(event) if method == "nais" else ot.SubsetSampling(event)
+    sampler = ot.NAIS(ot.StandardEvent(event)) if method == "nais" else ot.SubsetSampling(event)
     sampler.run()
     return sampler.getResult().getProbabilityEstimate(), g.runs
 

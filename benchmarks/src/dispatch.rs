@@ -88,7 +88,9 @@ pub fn workers() -> Result<(), Error> {
 /// A worker with one slot, whose every run takes a second.
 async fn pretend(access: Access, number: usize) -> Result<(), Error> {
     let (outbox, outgoing) = tokio::sync::mpsc::unbounded_channel();
-    let send = |kind| outbox.send(v1::WorkerMessage { kind: Some(kind) });
+    let send = |kind| {
+        outbox.send(v1::WorkerMessage { kind: Some(kind) }).map_err(|_| "the stream has ended")
+    };
     send(Kind::Hello(v1::Hello { id: number.to_string(), cpus: 1, ..v1::Hello::default() }))?;
     let mut inbox = DispatchClient::new(access.connect().await?)
         .work(UnboundedReceiverStream::new(outgoing))

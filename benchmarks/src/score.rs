@@ -35,25 +35,6 @@ pub fn cases(
         let start = Instant::now();
         let result = problem.analyse(&[overrides, &[format!("analysis.seed={seed}")]].concat())?;
         let answer = &result.limit_states[0];
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "{seed} runs {} ratio {:?} {:?} {:?} {:?}\n    {}",
-                result.evaluations.solver_runs,
-                answer.pf.map(|p| (p / problem.pf * 1000.0).round() / 1000.0),
-                answer.interval.map(|i| i.map(|p| (p / problem.pf * 1000.0).round() / 1000.0)),
-                answer
-                    .estimates
-                    .iter()
-                    .map(|(k, p)| format!("{k} {:.2}", p / problem.pf))
-                    .collect::<Vec<_>>(),
-                answer.design_points.iter().map(|p| p.beta as f32).collect::<Vec<_>>(),
-                answer
-                    .steps
-                    .join(" | ")
-                    .replace(" through the true model", "")
-                    .replace(" standard deviations", "")
-            );
-        } // DBG
         Ok(Case {
             error: answer.pf.map_or(f64::INFINITY, |pf| (pf / problem.pf - 1.0).abs()),
             verified: answer.verdict == Verdict::Verified,

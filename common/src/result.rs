@@ -28,6 +28,12 @@ pub struct StudyResult {
     pub limit_states: IndexMap<String, Answer>,
     /// The answer for each system.
     pub systems: IndexMap<String, Answer>,
+    /// The cases, if the study is a sweep. The answers above are then empty.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sweep: Option<Sweep>,
+    /// The best design, if the study is an optimisation. The answers above are its.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub design: Option<Design>,
     /// What concerns the study as a whole.
     pub warnings: Vec<String>,
     /// The digest of the model, if there is one.
@@ -44,7 +50,9 @@ impl StudyResult {
 
     /// Whether no answer is unresolved.
     pub fn is_answered(&self) -> bool {
-        self.answers().all(|(_, answer)| answer.verdict != Verdict::Unresolved)
+        let cases = self.sweep.iter().flat_map(|sweep| &sweep.cases).flat_map(Case::answers);
+        self.answers().chain(cases).all(|(_, answer)| answer.verdict != Verdict::Unresolved)
+            && self.design.as_ref().is_none_or(|design| design.status == DesignStatus::Optimal)
     }
 
     /// The result as it is printed and stored.
@@ -108,11 +116,110 @@ pub struct Answer {
     pub estimates: ByName,
     /// Nearest first.
     pub design_points: Vec<DesignPoint>,
+    /// The derivatives of pf.
+    #[serde(default)]
+    pub sensitivities: Sensitivities,
     /// What was done to reach the answer, in plain words.
     #[serde(default)]
     pub steps: Vec<String>,
     /// What to know before using the number.
     pub warnings: Vec<String>,
+}
+
+/// Derivatives of pf. One that the method cannot give is left out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Sensitivities {
+    /// By each variable's `mean`, `std` and own parameters.
+    pub variables: IndexMap<String, ByName>,
+    /// By each parameter and design variable.
+    pub parameters: ByName,
+    /// By each `[[correlations]]` entry, under its variables' names.
+    pub correlations: ByName,
+    /// For each variable, std / pf times the derivatives by its mean and by its std.
+    pub scaled: IndexMap<String, [f64; 2]>,
+    /// For each parameter, its value / pf times the derivative.
+    pub elasticities: ByName,
+}
+
+/// One study over several values of a parameter.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sweep {
+    /// Its name.
+    pub parameter: String,
+    /// In the study's order.
+    pub cases: Vec<Case>,
+}
+
+/// The answers at one value.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Case {
+    /// The parameter's value.
+    pub value: f64,
+    /// The answer for each limit state.
+    pub limit_states: IndexMap<String, Answer>,
+    /// The answer for each system.
+    pub systems: IndexMap<String, Answer>,
+}
+
+impl Case {
+    /// The limit states and then the systems.
+    pub fn answers(&self) -> impl Iterator<Item = (&String, &Answer)> {
+        self.limit_states.iter().chain(&self.systems)
+    }
+}
+
+/// How an optimisation ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DesignStatus {
+    /// At a local optimum that meets every constraint.
+    Optimal,
+    /// Some constraint could not be met within the bounds.
+    Infeasible,
+    /// It stopped early, or its final check did not confirm it.
+    Unresolved,
+}
+
+/// The outcome of an optimisation.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Design {
+    /// How it ended.
+    pub status: DesignStatus,
+    /// The design variables.
+    pub values: ByName,
+    /// The objective there, if any design could be evaluated.
+    pub objective: Option<f64>,
+    /// How each constraint stands there.
+    pub constraints: IndexMap<String, Constraint>,
+    /// Every design on the way.
+    pub history: Vec<Iteration>,
+    /// Why it is not optimal, if it is not.
+    pub warnings: Vec<String>,
+}
+
+/// One constraint at the final design.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Constraint {
+    /// `beta`, `sigmas` or `margin`.
+    pub measure: String,
+    /// The least that was asked for.
+    pub target: f64,
+    /// What it is; for `beta`, by the final check.
+    pub achieved: Option<f64>,
+    /// Whether it holds, within the check's interval.
+    pub satisfied: bool,
+}
+
+/// One design on the way.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Iteration {
+    /// The design variables.
+    pub values: ByName,
+    /// The objective.
+    pub objective: f64,
+    /// Each constraint's measure, as estimated then.
+    pub constraints: ByName,
 }
 
 /// A most probable point of failure.

@@ -25,6 +25,8 @@ use crate::{Coordinator, Stop};
 pub const RESULT_FILE: &str = "result.json";
 /// The report's.
 pub const REPORT_FILE: &str = "report.html";
+/// A sweep's curves.
+const SWEEP_FILE: &str = "sweep.csv";
 /// How often the observer hears of progress, and a cancellation is noticed.
 const PULSE: Duration = Duration::from_millis(100);
 
@@ -89,7 +91,9 @@ impl Campaign {
         let path = self.folder.join(RESULT_FILE);
         // If this analysis stops early, the last one's result must not pass for its own.
         let _ = std::fs::rename(&path, path.with_extension("previous.json"));
-        let _ = std::fs::remove_file(self.folder.join(REPORT_FILE));
+        for stale in [REPORT_FILE, SWEEP_FILE] {
+            let _ = std::fs::remove_file(self.folder.join(stale));
+        }
         let runs = Runs::open(self, observer)?;
         let mut result = analysis::analyse(&self.study, &runs)?;
         observer.progress(&runs.latest.borrow());
@@ -98,6 +102,12 @@ impl Campaign {
             .map_err(Stop::writing(&path))?;
         let (path, page) = (self.folder.join(REPORT_FILE), betapoint_report::page(&result));
         write_atomically(&path, page.as_bytes(), 0o666).map_err(Stop::writing(&path))?;
+        if let Some(sweep) = &result.sweep {
+            let path = self.folder.join(SWEEP_FILE);
+            betapoint_report::sweep_csv(sweep)
+                .and_then(|csv| write_atomically(&path, &csv, 0o666))
+                .map_err(Stop::writing(&path))?;
+        }
         Ok(result)
     }
 

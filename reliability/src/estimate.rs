@@ -1,6 +1,7 @@
 //! What a method answers, and how far that can be trusted.
 
 use crate::normal::{self, Tails};
+use crate::sensitivity::Evidence;
 use crate::{Joint, Physical, Standard};
 
 /// A failure probability with its reliability index, which keeps its digits when pf is near 1.
@@ -139,6 +140,8 @@ pub struct Estimate {
     pub estimates: Vec<(&'static str, f64)>,
     /// Nearest first.
     pub design_points: Vec<DesignPoint>,
+    /// Where the probability lies, for its sensitivities.
+    pub evidence: Evidence,
     /// What was done to reach the answer, in plain words.
     pub steps: Vec<String>,
     /// What the user should know before using the number.
@@ -148,8 +151,8 @@ pub struct Estimate {
 impl Estimate {
     /// An answer with nothing beside it.
     pub fn new(standing: Standing) -> Self {
-        let (estimates, design_points, steps, warnings) = Default::default();
-        Self { standing, estimates, design_points, steps, warnings }
+        let (estimates, design_points, evidence, steps, warnings) = Default::default();
+        Self { standing, estimates, design_points, evidence, steps, warnings }
     }
 
     /// Makes `probability` the answer, and records it under `name`.

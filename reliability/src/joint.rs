@@ -243,6 +243,48 @@ impl Joint {
             .normalize()
     }
 
+    /// One variable's own distribution; the standard normal if it is conditional.
+    pub fn marginal(&self, variable: usize) -> &Marginal {
+        &self.marginals[variable]
+    }
+
+    /// A `gradient` by u as the gradient by each variable's own normal, with the others' values held;
+    /// and the rate at which each variable moves with its normal.
+    pub(crate) fn by_own_normals(&self, u: &Standard, gradient: &Standard) -> (Standard, Standard) {
+        const STEP: f64 = 1e-4;
+        let mut gradient = gradient.clone();
+        let mut normals = self.solve(u.clone(), |part| {
+            *part = &self.factor * &*part;
+            true
+        });
+        let rate =
+            |map: &dyn Fn(f64) -> f64, z: f64| (map(z + STEP) - map(z - STEP)) / (2.0 * STEP);
+        normals
+            .iter_mut()
+            .zip(&self.marginals)
+            .for_each(|(z, own)| *z = rate(&|z| own.to_physical(z), *z));
+        let (mut rates, x) = (
+            normals,
+            if self.conditionals.is_empty() { Vec::new() } else { self.to_physical(u).0 },
+        );
+        self.conditionals.iter().for_each(|(own, law)| {
+            rates[*own] = rate(&|z| law.to_physical(&x[..*own], z), u[*own])
+        });
+        gradient = self.solve(gradient, |part| self.factor.tr_solve_lower_triangular_mut(part));
+        // An earlier variable also moves a conditional one, and that part of its slope is not its own.
+        for (own, law) in &self.conditionals {
+            for earlier in 0..*own {
+                let held = |dz: f64| {
+                    let mut given = x[..*own].to_vec();
+                    given[earlier] += rates[earlier] * dz;
+                    law.to_standard(&given, x[*own])
+                };
+                gradient[earlier] += gradient[*own] * rate(&held, 0.0);
+            }
+        }
+        (gradient, rates)
+    }
+
     /// Applies `solver` to the entries of the correlated variables.
     fn solve(
         &self,

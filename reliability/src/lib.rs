@@ -4,6 +4,7 @@
 //! batches of points from a [`LimitState`], and is deterministic given its seed.
 
 pub mod decomposition;
+pub mod design;
 pub mod distribution;
 mod estimate;
 mod interval;
@@ -21,6 +22,7 @@ pub mod roots;
 pub mod rounds;
 pub mod sampling;
 pub mod search;
+pub mod sensitivity;
 mod special;
 
 pub use estimate::{DesignPoint, Estimate, Probability, Standing, Unresolved};

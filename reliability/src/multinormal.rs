@@ -88,3 +88,18 @@ fn first_of(own: &[Plane], others: &[&[Plane]]) -> f64 {
     };
     (0..POINTS).map(sample).sum::<f64>() / POINTS as f64
 }
+
+/// How fast [`union`] grows as plane `rank` of cut set `set` moves towards the origin.
+pub fn density(cut_sets: &[Vec<Plane>], set: usize, rank: usize) -> f64 {
+    /// The plane is taken as a slab this thick.
+    const THICKNESS: f64 = 1e-3;
+    let Plane { alpha, beta } = &cut_sets[set][rank];
+    let mut slab = cut_sets[set].clone();
+    slab[rank].beta -= 0.5 * THICKNESS;
+    slab.push(Plane { alpha: -alpha, beta: -beta - 0.5 * THICKNESS });
+    let others: Vec<&[Plane]> = (0..cut_sets.len())
+        .filter(|&other| other != set)
+        .map(|other| &cut_sets[other][..])
+        .collect();
+    first_of(&slab, &others) / THICKNESS
+}

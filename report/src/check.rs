@@ -1,7 +1,7 @@
 //! A study as betapoint understood it.
 
 use betapoint_common::run::Outputs;
-use betapoint_common::study::Study;
+use betapoint_common::study::{Plan, Study};
 
 use crate::layout::{counted, number, plain, row, table};
 
@@ -12,6 +12,11 @@ const MOST_PAIRS: usize = 20;
 pub fn understood(study: &Study) -> String {
     let mut blocks: Vec<String> = study.title.iter().map(|title| plain(title) + "\n").collect();
     blocks.extend([variables(study), correlations(study), model(study), plan(study)]);
+    blocks.push(match &study.plan {
+ Plan::Single => String::new(),
+ Plan::Sweep(name, values) => format!("That is for each of {} of {name}, less the runs that they share.\n", counted(values.len() as u64, "value")),
+ Plan::Design(design) => format!("That is for the final check. Some 15 designs come before it, each with a gradient by the variables and by {}.\n", design.variables.join(", ")),
+});
     blocks.push(study.warnings().iter().map(|warning| format!("warning: {warning}\n")).collect());
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")

@@ -11,9 +11,12 @@ const MOST_POINTS: usize = 4;
 /// The answers, what drives them, the warnings and the cost.
 pub fn summary(result: &StudyResult) -> String {
     let mut blocks: Vec<String> = result.title.iter().map(|title| plain(title) + "\n").collect();
-    blocks.push(answers(result));
+    blocks.extend(result.design.iter().map(crate::plans::design));
+    blocks.extend(result.sweep.iter().flat_map(crate::plans::sweep));
+    blocks.extend(result.answers().next().map(|_| answers(result)));
     blocks.extend(result.answers().flat_map(|(name, answer)| design_points(name, answer)));
 
+    blocks.extend(result.answers().filter_map(|(name, answer)| sensitivities(name, answer)));
     let steps = result.answers().filter(|(_, answer)| !answer.steps.is_empty());
     blocks.extend(steps.map(|(name, answer)| {
         format!("{}: how it was reached\n  {}\n", plain(name), answer.steps.join("\n  "))
@@ -61,17 +64,42 @@ pub fn progress(progress: &Progress) -> String {
 }
 
 fn answers(result: &StudyResult) -> String {
-    let or_dash = |text: Option<String>| text.unwrap_or("-".into());
     let mut rows = vec![row(["limit state", "pf", "95% interval", "beta", "verdict", "method"])];
-    rows.extend(result.answers().map(|(name, answer)| {
-        let interval = or_dash(
-            answer.interval.map(|[low, high]| format!("{} to {}", number(low), number(high))),
-        );
-        let (pf, beta) =
-            (or_dash(answer.pf.map(number)), or_dash(answer.beta.map(|beta| format!("{beta:.3}"))));
-        row([name, &pf, &interval, &beta, answer.verdict.name(), &answer.method])
-    }));
+    rows.extend(result.answers().map(|(name, answer)| answer_row(name, answer)));
     table("", &rows)
+}
+
+pub(crate) fn answer_row(name: &str, answer: &Answer) -> Vec<String> {
+    let or_dash = |text: Option<String>| text.unwrap_or("-".into());
+    let interval =
+        or_dash(answer.interval.map(|[low, high]| format!("{} to {}", number(low), number(high))));
+    let (pf, beta) =
+        (or_dash(answer.pf.map(number)), or_dash(answer.beta.map(|beta| format!("{beta:.3}"))));
+    row([name, &pf, &interval, &beta, answer.verdict.name(), &answer.method])
+}
+
+/// The largest of the scale-free sensitivities.
+fn sensitivities(name: &str, answer: &Answer) -> Option<String> {
+    let variables = answer.sensitivities.scaled.iter().flat_map(|(name, [mean, std])| {
+        [
+            (format!("mean of {name}, by 1% of its std"), *mean),
+            (format!("std of {name}, by 1%"), *std),
+        ]
+    });
+    let parameters = answer
+        .sensitivities
+        .elasticities
+        .iter()
+        .map(|(name, change)| (format!("{name}, by 1%"), *change));
+    let mut ranked: Vec<_> = variables.chain(parameters).collect();
+    ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    let rows: Vec<_> = ranked
+        .iter()
+        .take(MOST_VARIABLES)
+        .map(|(what, change)| row([what, &format!("{change:+.2}%")]))
+        .collect();
+    (!rows.is_empty())
+        .then(|| format!("{}: change of pf on raising\n{}", plain(name), table("  ", &rows)))
 }
 
 fn design_points(name: &str, answer: &Answer) -> Vec<String> {

@@ -5,6 +5,7 @@
 mod approximations;
 mod auto;
 mod sampling;
+mod sensitivities;
 mod systems;
 
 use betapoint_benchmarks::problems::{self, Problem};

@@ -199,7 +199,7 @@ impl From<Output> for Ended {
 impl Ended {
     #[track_caller]
     pub fn expect(self, code: i32) -> Self {
-        assert_eq!(self.code, Some(code), "{}{}", self.stdout, self.stderr);
+        assert_eq!(self.code, Some(code), "{}{:.2000}", self.stderr, self.stdout);
         self
     }
 

@@ -7,6 +7,7 @@ mod accuracy;
 mod calculix;
 mod cluster;
 mod commands;
+mod design;
 mod failures;
 mod harness;
 mod restart;

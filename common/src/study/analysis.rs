@@ -36,6 +36,8 @@ pub struct Analysis {
     pub max_runs: usize,
     /// The most points for the whole study, with or without the solver.
     pub max_points: usize,
+    /// The parameters whose sensitivities are wanted even if they cost runs.
+    pub sensitivities: Vec<String>,
 }
 
 pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Analysis, Fault> {
@@ -91,13 +93,13 @@ pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Ana
         formula: named(&place, "formula", &table.formula, &Formula::NAMED)?,
         samples: scope.whole(&place, "samples", &table.samples, 10..=usize::MAX)?,
         sampling: named(&place, "sampling", &table.sampling, &POINTS)?,
-        starts: Vec::new(),
+        ..default
     };
     let budget = scope.whole(&place, "max_evaluations", &table.max_evaluations, 1..=usize::MAX)?;
     let max_runs = budget.unwrap_or(SOLVER_BUDGET);
     let max_points =
         if has_model { max_runs.max(FORMULA_BUDGET) } else { budget.unwrap_or(FORMULA_BUDGET) };
-    Ok(Analysis { settings, max_runs, max_points })
+    Ok(Analysis { settings, max_runs, max_points, sensitivities: table.sensitivities.clone() })
 }
 
 /// The choice under `key`, or its default.

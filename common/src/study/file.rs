@@ -21,6 +21,52 @@ pub struct StudyFile {
     pub limit_states: IndexMap<String, Number>,
     pub systems: IndexMap<String, SystemEntry>,
     pub analysis: AnalysisTable,
+    pub sweep: Option<SweepTable>,
+    pub design: Option<DesignTable>,
+}
+
+impl StudyFile {
+    /// The parameters, and the design variables, which can stand wherever those do.
+    pub fn parameter_names(&self) -> impl Iterator<Item = &String> {
+        self.parameters.keys().chain(self.design.iter().flat_map(|design| design.variables.keys()))
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub struct SweepTable {
+    pub parameter: String,
+    pub values: Option<Vec<Number>>,
+    pub from: Option<Number>,
+    pub to: Option<Number>,
+    pub count: Option<Number>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+pub struct DesignTable {
+    pub minimize: Option<Number>,
+    pub maximize: Option<Number>,
+    pub method: Option<String>,
+    pub max_iterations: Option<Number>,
+    pub variables: IndexMap<String, DesignEntry>,
+    pub constraints: IndexMap<String, OrTable<Number, DemandEntry>>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `start`, `lower` and `upper`")]
+pub struct DesignEntry {
+    pub start: f64,
+    pub lower: f64,
+    pub upper: f64,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as { beta = 3 }")]
+pub struct DemandEntry {
+    pub beta: Option<Number>,
+    pub pf: Option<Number>,
+    pub sigmas: Option<Number>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -109,6 +155,7 @@ pub struct AnalysisTable {
     pub formula: Option<String>,
     pub samples: Option<Number>,
     pub sampling: Option<String>,
+    pub sensitivities: Vec<String>,
 }
 
 /// A number, or text that is usually a formula.

@@ -8,22 +8,27 @@ mod error;
 mod file;
 mod files;
 mod outputs;
+mod plan;
 mod problem;
 mod scope;
 mod solver;
 mod systems;
 mod variables;
+mod variation;
 
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
 pub use analysis::Analysis;
 pub use error::{Source, StudyError};
 use indexmap::IndexMap;
+pub use plan::{Design, Plan};
 pub use problem::{Problem, Quantity, Table};
 pub use solver::{OnFailure, Solver};
 pub use systems::System;
 pub use variables::Variable;
+pub use variation::Change;
 
 use crate::model::Model;
 use crate::text;
@@ -44,7 +49,7 @@ pub struct Study {
     /// Its title.
     pub title: Option<String>,
     /// The variables and limit states.
-    pub problem: Problem,
+    pub problem: Arc<Problem>,
     /// The solver, if there is one.
     pub solver: Option<Solver>,
     /// What to work out.
@@ -53,6 +58,9 @@ pub struct Study {
     pub source: Source,
     /// The same with the changes applied, for the result.
     pub document: serde_json::Value,
+    /// Whether it is one analysis, a sweep or a design.
+    pub plan: Plan,
+    file: file::StudyFile,
 }
 
 impl Study {
@@ -122,12 +130,28 @@ impl Study {
                 .as_ref()
                 .map(|table| solver::read(&file, table, &scope, origin))
                 .transpose()?;
-            let problem = Problem::new(&file, scope, solver.as_ref().map(|solver| &solver.model))?;
-            Ok((analysis, solver, problem))
+            let problem =
+                Problem::new(&file, scope.clone(), solver.as_ref().map(|solver| &solver.model))?;
+            Ok((analysis, solver, plan::read(&file, &scope, &problem)?, Arc::new(problem)))
         };
-        let (analysis, solver, problem) = check().map_err(|fault| source.explain(fault))?;
+        let (analysis, solver, plan, problem) = check().map_err(|fault| source.explain(fault))?;
         let document = serde_json::to_value(document).unwrap_or_default();
-        Ok(Self { title: file.title, problem, solver, analysis, source, document })
+        let study = Self {
+            title: file.title.clone(),
+            problem,
+            solver,
+            analysis,
+            source,
+            document,
+            plan,
+            file,
+        };
+        if let Plan::Sweep(name, values) = &study.plan {
+            values.iter().try_for_each(|&value| {
+                study.problem_with(&[(name.clone(), value)].into()).map(drop)
+            })?;
+        }
+        Ok(study)
     }
 
     /// What is allowed, but probably not meant.

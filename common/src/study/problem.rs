@@ -19,7 +19,7 @@ use crate::run::Inputs;
 /// named formulas in an order in which each needs only earlier ones.
 #[derive(Clone, Debug)]
 pub struct Problem {
-    /// The parameters' values.
+    /// The values of the parameters and design variables.
     pub parameters: IndexMap<String, f64>,
     /// The variables that have a spread.
     pub variables: Vec<Variable>,
@@ -32,6 +32,8 @@ pub struct Problem {
     outputs: usize,
     formulas: Vec<Program>,
     inputs: Vec<Quantity>,
+    /// The objective and the deterministic constraints.
+    terms: Vec<Quantity>,
 }
 
 /// A formula, with what it rests on.
@@ -66,6 +68,14 @@ pub(super) fn parameters(
     changed: &IndexMap<String, f64>,
 ) -> Result<Scope, Fault> {
     let mut scope = Scope::default();
+    for (name, entry) in file.design.iter().flat_map(|design| &design.variables) {
+        let value = changed.get(name).copied().unwrap_or(entry.start);
+        scope.define(
+            &Place::of("design").key("variables").key(name),
+            name,
+            Operand::Constant(value),
+        )?;
+    }
     scope.define_all("parameters", &file.parameters, |place, name, program| {
         let value =
             changed.get(name).copied().or(program.as_constant()).filter(|value| value.is_finite());
@@ -86,7 +96,7 @@ impl Problem {
             Some(Operand::Constant(value)) => Some((name.clone(), value)),
             _ => None,
         };
-        let parameters = file.parameters.keys().filter_map(constant).collect();
+        let parameters = file.parameter_names().filter_map(constant).collect();
         let outputs =
             file.model.as_ref().map_or(Ok(Vec::new()), |table| outputs::read(table, &scope))?;
         let (variables, joint) = variables::read(file, &mut scope)?;
@@ -111,6 +121,7 @@ impl Problem {
             outputs: outputs.len(),
             formulas,
             inputs,
+            terms: Vec::new(),
         };
         for name in model.iter().flat_map(|model| &model.inputs) {
             let place = Place::of("formulas").key(name);
@@ -125,6 +136,10 @@ impl Problem {
             let place = Place::of("limit_states").key(name);
             let g = problem.quantity(scope.bind(&place, &margin(&place, number)?)?);
             problem.limit_states.insert(name.clone(), g);
+        }
+        for (place, number) in super::plan::terms(file) {
+            let term = problem.quantity(scope.bind(&place, &margin(&place, number)?)?);
+            problem.terms.push(term);
         }
         if problem.limit_states.is_empty() {
             return Err(Place::of("limit_states").bad_key(
@@ -149,6 +164,21 @@ impl Problem {
             outputs: used.range(outputs..formulas).map(|column| column - outputs).collect(),
             formulas: used.range(formulas..).map(|column| column - formulas).collect(),
         }
+    }
+
+    /// Limit state number `index`. After the last come the design's objective and its deterministic
+    /// constraints.
+    pub fn part(&self, index: usize) -> &Quantity {
+        self.limit_states
+            .get_index(index)
+            .map_or_else(|| &self.terms[index - self.limit_states.len()], |(_, g)| g)
+    }
+
+    /// A table of one point, given in the variables' units.
+    pub fn table_at(&self, x: &[f64]) -> Table {
+        let mut values = x.to_vec();
+        values.resize(self.width(), f64::NAN);
+        Table { values, count: 1, stack: Vec::new() }
     }
 
     /// The random variables that reach the solver.
@@ -240,7 +270,7 @@ fn margin(place: &Place, number: &Number) -> Result<Formula, Fault> {
     let formula = scope::parse(place, number)?;
     if formula.is_comparison() {
         let help = "write a margin that is 0 or less at failure: \"R - S\", not \"R < S\"";
-        return Err(place.fault("a limit state cannot be a comparison", help));
+        return Err(place.fault(format!("`{place}` cannot be a comparison"), help));
     }
     Ok(formula)
 }

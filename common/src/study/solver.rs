@@ -130,7 +130,7 @@ fn inputs(
     folder: &Path,
 ) -> Result<(Vec<String>, bool), Fault> {
     let place = Place::of("model");
-    let values = || file.parameters.keys().chain(file.variables.keys());
+    let values = || file.parameter_names().chain(file.variables.keys());
     let defined: BTreeSet<&str> =
         values().chain(file.formulas.keys()).map(String::as_str).collect();
     for (index, name) in table.inputs.iter().flatten().enumerate() {

@@ -1,10 +1,16 @@
 //! From a method's estimate to the answer in the result.
 
-use betapoint_common::result::{Answer, ByName, DesignPoint, Verdict};
+use betapoint_common::result::{Answer, ByName, DesignPoint, Sensitivities, Verdict};
 use betapoint_common::study::Study;
+use betapoint_reliability::methods::Method;
 use betapoint_reliability::{Estimate, Standing};
 
-pub fn answer(study: &Study, estimate: Estimate) -> Answer {
+pub fn answer(
+    study: &Study,
+    method: Method,
+    estimate: Estimate,
+    sensitivities: Sensitivities,
+) -> Answer {
     let by_name = |values: &[f64]| -> ByName {
         study
             .problem
@@ -33,7 +39,7 @@ pub fn answer(study: &Study, estimate: Estimate) -> Answer {
     };
     let points = estimate.design_points.iter().filter(finite);
     Answer {
-        method: study.analysis.settings.method.name().into(),
+        method: method.name().into(),
         verdict,
         pf: probability.map(|p| p.pf),
         beta: probability.map(|p| p.beta).filter(|beta| beta.is_finite()),
@@ -46,6 +52,7 @@ pub fn answer(study: &Study, estimate: Estimate) -> Answer {
                 importance: by_name(&p.importance),
             })
             .collect(),
+        sensitivities,
         steps: estimate.steps,
         warnings,
     }

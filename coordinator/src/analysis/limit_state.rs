@@ -1,15 +1,19 @@
 //! A study's limit state as the methods see it: standard points in, values of g out.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use betapoint_common::number;
 use betapoint_common::run::Outputs;
-use betapoint_common::study::{OnFailure, Problem, Quantity, Study, Table};
+use betapoint_common::study::{OnFailure, Problem, Quantity, Table};
 use betapoint_reliability::multinormal::Plane;
 use betapoint_reliability::{Direct, LimitState, Response, Standard, Stencil, Unresolved, normal};
 
-use super::session::Session;
+use super::Context;
+
+/// The coordinates of runs that are remembered.
+const REMEMBERED: usize = 200_000;
 
 /// The step for differentiating formulas, which are exact to 16 digits.
 const FORMULA_STEP: f64 = 1e-5;
@@ -17,40 +21,56 @@ const FORMULA_STEP: f64 = 1e-5;
 const FEWEST_DIGITS: usize = 3;
 
 pub struct StudyLimitState<'a> {
-    name: &'a str,
-    g: &'a Quantity,
-    study: &'a Study,
-    problem: &'a Problem,
-    session: &'a Session<'a>,
+    name: String,
+    pub formula: Formula,
+    context: Context<'a>,
     /// Whether a point had no value because its run failed, or because the formula is undefined.
     met_failure: Cell<bool>,
     met_undefined: Cell<bool>,
-    formula: Formula<'a>,
+    /// Points that have been run, with their outputs, for the sensitivities.
+    runs: RefCell<Vec<(Standard, Rc<Outputs>)>>,
 }
 
-struct Formula<'a>(&'a Problem, &'a Quantity);
+/// A problem, and the number of one of its parts.
+pub struct Formula(pub Arc<Problem>, usize);
 
-impl Direct for Formula<'_> {
+impl Direct for Formula {
     fn values(&self, columns: &[f64], count: usize) -> Vec<f64> {
-        self.0.sample(self.1, columns, count)
+        self.0.sample(self.0.part(self.1), columns, count)
     }
 }
 
 type Runs = Vec<Option<Rc<Outputs>>>;
 
 impl<'a> StudyLimitState<'a> {
-    pub fn new(name: &'a str, g: &'a Quantity, study: &'a Study, session: &'a Session<'a>) -> Self {
-        let (met_failure, met_undefined) = Default::default();
+    pub fn new(name: &str, problem: &Arc<Problem>, part: usize, context: Context<'a>) -> Self {
+        let (met_failure, met_undefined, runs) = Default::default();
         Self {
-            name,
-            g,
-            study,
-            problem: &study.problem,
-            session,
+            name: name.into(),
+            formula: Formula(problem.clone(), part),
+            context,
             met_failure,
             met_undefined,
-            formula: Formula(&study.problem, g),
+            runs,
         }
+    }
+
+    /// Its number in the problem.
+    pub fn part(&self) -> usize {
+        self.formula.1
+    }
+
+    pub fn g(&self) -> &Quantity {
+        self.formula.0.part(self.formula.1)
+    }
+
+    /// The run nearest to `u`, among those that it remembers.
+    pub fn nearest_run(&self, u: &Standard) -> Option<(Standard, Rc<Outputs>)> {
+        self.runs
+            .borrow()
+            .iter()
+            .min_by(|a, b| a.0.metric_distance(u).total_cmp(&b.0.metric_distance(u)))
+            .cloned()
     }
 
     /// What the user should know about the points that gave no value.
@@ -70,23 +90,32 @@ impl<'a> StudyLimitState<'a> {
     }
 
     fn on_failure(&self) -> OnFailure {
-        self.study.solver.as_ref().map(|solver| solver.on_failure).unwrap_or_default()
+        self.context.study.solver.as_ref().map(|solver| solver.on_failure).unwrap_or_default()
     }
 
     /// The responses at `points`, and their runs if g needs the solver.
     async fn respond(&self, points: &[Standard]) -> Result<(Vec<Response>, Runs), Unresolved> {
-        let mut table = self.problem.table(points);
-        let runs = if self.g.outputs.is_empty() {
-            self.session.spend(points.len()).await?;
+        let mut table = self.formula.0.table(points);
+        let runs = if self.g().outputs.is_empty() {
+            self.context.session.spend(points.len()).await?;
             Vec::new()
         } else {
-            self.session.outputs(&self.problem.inputs(&mut table)).await?
+            self.context.session.outputs(&self.formula.0.inputs(&mut table)).await?
         };
         for (row, outputs) in runs.iter().enumerate() {
             outputs
                 .as_ref()
-                .inspect(|outputs| self.problem.set_outputs(&mut table, row, &outputs.values));
+                .inspect(|outputs| self.formula.0.set_outputs(&mut table, row, &outputs.values));
         }
+        let mut remembered = self.runs.borrow_mut();
+        let room = (REMEMBERED / self.dimension().max(1)).saturating_sub(remembered.len());
+        remembered.extend(
+            points
+                .iter()
+                .zip(&runs)
+                .filter_map(|(u, run)| Some((u.clone(), run.clone()?)))
+                .take(room),
+        );
         let response = |(row, &g): (usize, &f64)| {
             let failed = matches!(runs.get(row), Some(None));
             self.met_failure.set(self.met_failure.get() || failed);
@@ -97,24 +126,33 @@ impl<'a> StudyLimitState<'a> {
                 OnFailure::Unknown => Response::Unknown,
             }
         };
-        let responses =
-            self.problem.evaluate(self.g, &mut table).iter().enumerate().map(response).collect();
+        let responses = self
+            .formula
+            .0
+            .evaluate(self.g(), &mut table)
+            .iter()
+            .enumerate()
+            .map(response)
+            .collect();
         Ok((responses, runs))
     }
 
     /// ∂g/∂u at `u` by the chain rule: the formulas are differenced, with the solver replaced by
     /// its tangent. An axis that moves an input with no gradient gets no slope.
     fn slopes(&self, u: &Standard, outputs: &Outputs) -> Vec<Option<f64>> {
-        let centre =
-            self.problem.input_values(&mut self.problem.table(std::slice::from_ref(u))).concat();
+        let centre = self
+            .formula
+            .0
+            .input_values(&mut self.formula.0.table(std::slice::from_ref(u)))
+            .concat();
         let slope = |axis: usize| {
             let mut ends = [u.clone(), u.clone()];
             ends[0][axis] -= FORMULA_STEP;
             ends[1][axis] += FORMULA_STEP;
-            let mut table = self.problem.table(&ends);
-            for (row, inputs) in self.problem.input_values(&mut table).iter().enumerate() {
+            let mut table = self.formula.0.table(&ends);
+            for (row, inputs) in self.formula.0.input_values(&mut table).iter().enumerate() {
                 let mut values = outputs.values.clone();
-                for &output in &self.g.outputs {
+                for &output in &self.g().outputs {
                     let moves = inputs
                         .iter()
                         .zip(&centre)
@@ -125,9 +163,9 @@ impl<'a> StudyLimitState<'a> {
                         .map(|(dx, &slope)| Some(dx * slope?))
                         .sum::<Option<f64>>()?;
                 }
-                self.problem.set_outputs(&mut table, row, &values);
+                self.formula.0.set_outputs(&mut table, row, &values);
             }
-            let ends = self.problem.evaluate(self.g, &mut table);
+            let ends = self.formula.0.evaluate(self.g(), &mut table);
             Some((ends[1] - ends[0]) / (2.0 * FORMULA_STEP)).filter(|slope| slope.is_finite())
         };
         (0..u.len()).map(slope).collect()
@@ -136,10 +174,10 @@ impl<'a> StudyLimitState<'a> {
     /// How far g moves at `u` when each output changes by one in its last printed digit.
     fn resolution(&self, u: &Standard, outputs: &Outputs, runs: &Runs) -> f64 {
         let at = |table: &mut Table, values: &[f64]| {
-            self.problem.set_outputs(table, 0, values);
-            self.problem.evaluate(self.g, table)[0]
+            self.formula.0.set_outputs(table, 0, values);
+            self.formula.0.evaluate(self.g(), table)[0]
         };
-        let mut table = self.problem.table(std::slice::from_ref(u));
+        let mut table = self.formula.0.table(std::slice::from_ref(u));
         let centre = at(&mut table, &outputs.values);
         let change = |&output: &usize| {
             let seen = || runs.iter().flatten().map(|run| run.values[output]);
@@ -149,13 +187,13 @@ impl<'a> StudyLimitState<'a> {
             values[output] += 10f64.powf(magnitude + 1.0 - digits as f64);
             (at(&mut table, &values) - centre).abs()
         };
-        self.g.outputs.iter().map(change).filter(|change| change.is_finite()).sum()
+        self.g().outputs.iter().map(change).filter(|change| change.is_finite()).sum()
     }
 }
 
 impl LimitState for StudyLimitState<'_> {
     fn dimension(&self) -> usize {
-        self.problem.variables.len()
+        self.formula.0.variables.len()
     }
 
     async fn evaluate(&self, points: &[Standard]) -> Result<Vec<Response>, Unresolved> {
@@ -169,7 +207,7 @@ impl LimitState for StudyLimitState<'_> {
             if self.offers_slopes() {
                 stencil.slopes = self.slopes(&points[0], outputs);
             }
-            if !self.problem.solver_variables().is_empty() {
+            if !self.formula.0.solver_variables().is_empty() {
                 stencil.resolution = self.resolution(&points[0], outputs, &runs);
             }
         }
@@ -177,28 +215,29 @@ impl LimitState for StudyLimitState<'_> {
     }
 
     fn offers_slopes(&self) -> bool {
-        !self.g.outputs.is_empty()
-            && self.study.solver.as_ref().is_some_and(|solver| solver.model.gradients)
+        !self.g().outputs.is_empty()
+            && self.context.study.solver.as_ref().is_some_and(|solver| solver.model.gradients)
     }
 
     fn budget(&self) -> usize {
-        self.session.budget(!self.g.outputs.is_empty())
+        self.context.session.budget(!self.g().outputs.is_empty())
     }
 
     fn direct(&self) -> Option<&dyn Direct> {
-        self.g.outputs.is_empty().then_some(&self.formula)
+        self.g().outputs.is_empty().then_some(&self.formula)
     }
 
     async fn spend(&self, points: usize) -> Result<(), Unresolved> {
-        self.session.spend(points).await
+        self.context.session.spend(points).await
     }
 
     /// To first order, raising a mean by one standard deviation lowers β by γ.
     fn glimpse(&self, plane: &Plane) {
         const SHOWN: usize = 3;
-        let gamma = self.problem.joint.signed_importance(&plane.alpha);
+        let gamma = self.formula.0.joint.signed_importance(&plane.alpha);
         let mut ranked: Vec<_> = self
-            .problem
+            .formula
+            .0
             .variables
             .iter()
             .zip(&gamma)
@@ -209,12 +248,12 @@ impl LimitState for StudyLimitState<'_> {
             .iter()
             .take(SHOWN)
             .map(|(variable, gamma)| (variable.name.clone(), normal::pdf(plane.beta) * **gamma));
-        self.session.with_stage(self.name, |stage| {
+        self.context.session.with_stage(&self.name, |stage| {
             stage.sensitivities = change.filter(|(_, change)| change.is_finite()).collect()
         });
     }
 
     fn progress(&self, stage: &str, pf: Option<f64>) {
-        self.session.set_stage(self.name, stage, pf);
+        self.context.session.set_stage(&self.name, stage, pf);
     }
 }

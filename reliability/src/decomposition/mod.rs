@@ -126,6 +126,14 @@ impl Decomposition {
         self.value + (0..v.len()).map(|axis| self.term(axis, v[axis])).sum::<f64>()
     }
 
+    /// The surrogate's gradient at `u`.
+    pub fn gradient(&self, u: &Standard) -> Standard {
+        let v = self.frame.rotate(u);
+        self.frame.unrotate(&Standard::from_fn(v.len(), |axis, _| {
+            (self.term(axis, v[axis] + 0.01) - self.term(axis, v[axis] - 0.01)) / 0.02
+        }))
+    }
+
     /// The number of variables.
     pub fn dimension(&self) -> usize {
         self.curves.len()

@@ -9,6 +9,7 @@ use crate::lines::Line;
 use crate::mixture::{largest, pick};
 use crate::normal::Tails;
 use crate::random::Seed;
+use crate::sensitivity::{Evidence, most_points};
 use crate::{Probability, Standard};
 
 /// The share of the lines that is spread evenly over the regions.
@@ -100,6 +101,17 @@ impl<'a> Patchwork<'a> {
         );
         let all: f64 = self.patches.iter().map(share).sum();
         Line { weight: line.weight * all / share(&self.patches[own]), ..line }
+    }
+
+    /// The surface, for sensitivities.
+    pub fn evidence(&self, seed: Seed) -> Evidence {
+        let lines =
+            (0..most_points(self.patches[0].alpha.len())).map(|index| self.line(seed, index));
+        Evidence::of_lines(lines, |line, u| {
+            let own =
+                largest(self.patches.len(), |own| self.patches[own].alpha.dot(&line.direction));
+            self.patches[own.unwrap_or(0)].lines.decomposition.gradient(u)
+        })
     }
 
     /// How far `u` is from failure, along the axis of the region that it is in. Negative if it fails.

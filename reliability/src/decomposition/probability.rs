@@ -58,7 +58,7 @@ impl Density {
 /// Draws lines parallel to the main axis, where they carry the probability of the rarer outcome.
 #[derive(Clone, Debug)]
 pub(super) struct Lines<'a> {
-    decomposition: &'a Decomposition,
+    pub decomposition: &'a Decomposition,
     pieces: Pieces<'a>,
     densities: Vec<(usize, Density)>,
     direction: Standard,

@@ -60,6 +60,24 @@ impl Marginal {
         (mass > 1e-250).then_some(self)
     }
 
+    /// The least and the greatest value.
+    pub fn support(&self) -> [f64; 2] {
+        let (least, most) = match self.family {
+            Family::Normal | Family::Gumbel => (f64::NEG_INFINITY, f64::INFINITY),
+            Family::Uniform | Family::Beta { .. } => (0.0, 1.0),
+            _ => (0.0, f64::INFINITY),
+        };
+        let [a, b] = [least, most].map(|z| self.location + self.scale * z);
+        self.truncation
+            .map_or([a.min(b), a.max(b)], |cut| [a.min(b).max(cut.lower), a.max(b).min(cut.upper)])
+    }
+
+    /// Whether x levels off at a bound within the range of u that carries probability.
+    pub(crate) fn is_bounded(&self) -> bool {
+        let rate = |u: f64| self.to_physical(u + 0.1) - self.to_physical(u - 0.1);
+        rate(-4.0).min(rate(4.0)) < 0.05 * rate(0.0)
+    }
+
     /// The value, if there is no spread.
     pub fn as_constant(&self) -> Option<f64> {
         (self.scale == 0.0).then_some(self.location)

@@ -9,6 +9,7 @@ use super::{Crossing, Law, Line};
 use crate::mixture::Mixture;
 use crate::normal::{self, Tails};
 use crate::random::Seed;
+use crate::sensitivity::{Evidence, gradient, most_points};
 use crate::{Probability, Standard, roots};
 
 /// The share of directions that is uniform.
@@ -107,6 +108,12 @@ impl Rays {
             (aim, guess) = rays.aim().map_or((aim, guess), |aim| (aim, below.min(above)));
         }
         Self::cast(f, &aim, guess, if dimension <= 3 { 1 << 13 } else { 1 << 15 }, seed)
+    }
+
+    /// The surface of `f`, whose rays these are, for sensitivities.
+    pub fn evidence(&self, f: &impl Fn(&Standard) -> f64) -> Evidence {
+        let some = self.0.iter().take(most_points(self.0[0].base.len())).cloned();
+        Evidence::of_lines(some, |_, u| gradient(f, u))
     }
 
     pub fn probability(&self) -> Probability {

@@ -8,6 +8,7 @@ use crate::mixture::largest;
 use crate::multinormal::{self, Plane};
 use crate::normal::Tails;
 use crate::search::{self, Mpp};
+use crate::sensitivity::Evidence;
 use crate::{
     Estimate, Function, Joint, LimitState, Physical, Probability, Standard, Standing, Unresolved,
 };
@@ -30,9 +31,14 @@ pub async fn univariate(
     let mut expansion = Expansion::of(g, joint, settings).await?;
     let probability = match &expansion.points[..] {
         [first, ..] if first.beta() > 0.0 || expansion.points.len() == 1 => {
-            Patchwork::rough(&expansion.terms).blended(settings.seed)
+            let surrogate = Patchwork::rough(&expansion.terms);
+            expansion.estimate.evidence = surrogate.evidence(settings.seed);
+            surrogate.blended(settings.seed)
         }
-        _ => expansion.probability(|own, u| expansion.terms[own].value(u), settings)?,
+        _ => {
+            let terms = expansion.terms.clone();
+            expansion.integrate(|own, u| terms[own].value(u), settings)?
+        }
     };
     expansion.answer("univariate", probability)
 }
@@ -48,6 +54,7 @@ pub async fn univariate_integration(
     let each =
         expansion.terms.iter().map(|terms| Ok(terms.product_of_integrals(settings.along)?.beta));
     let probability = either(&expansion.points, &each.collect::<Result<Vec<_>, _>>()?);
+    expansion.estimate.evidence = Patchwork::rough(&expansion.terms).evidence(settings.seed);
     expansion.answer("univariate-integration", probability)
 }
 
@@ -59,7 +66,7 @@ pub async fn bivariate(
 ) -> Result<Estimate, Unresolved> {
     let mut expansion = Expansion::of(g, joint, settings).await?;
     let pairs = expansion.pairs(g, settings).await?;
-    let probability = expansion.probability(|own, u| pairs[own].value(u), settings)?;
+    let probability = expansion.integrate(|own, u| pairs[own].value(u), settings)?;
     expansion.answer("bivariate", probability)
 }
 
@@ -69,8 +76,10 @@ pub(super) async fn find(g: &impl LimitState, settings: &Settings) -> Result<Vec
 
 /// FORM's answer from `points`, which are not empty.
 pub(crate) fn first_order(points: &[Mpp], joint: &Joint) -> Estimate {
-    let probability = either(points, &points.iter().map(Mpp::beta).collect::<Vec<_>>());
+    let betas: Vec<f64> = points.iter().map(Mpp::beta).collect();
+    let probability = either(points, &betas);
     let mut estimate = Estimate::new(Standing::Approximate(probability));
+    estimate.evidence = evidence(points, &betas);
     estimate.approximate("form", probability);
     estimate.design_points.extend(points.iter().map(|mpp| mpp.describe(joint)));
     if points.len() == 1 && points[0].restarted() {
@@ -96,6 +105,11 @@ pub(super) fn either(points: &[Mpp], betas: &[f64]) -> Probability {
         &points.iter().zip(betas).map(plane).collect::<Vec<_>>(),
     ));
     Probability::of_tails(if sign < 0.0 { tails.flipped() } else { tails })
+}
+
+/// The surface that goes with [`either`].
+pub(super) fn evidence(points: &[Mpp], betas: &[f64]) -> Evidence {
+    Evidence::of_tangents(&points.iter().map(Mpp::tangent).collect::<Vec<_>>(), betas)
 }
 
 /// Univariate decompositions at the design points, or one at the mean.
@@ -170,13 +184,16 @@ impl Expansion {
     }
 
     /// The probability of the surrogate whose part `own` has `value(own, u)`.
-    fn probability(
-        &self,
+    fn integrate(
+        &mut self,
         value: impl Fn(usize, &Standard) -> f64 + Sync,
         settings: &Settings,
     ) -> Result<Probability, Unresolved> {
         let near = self.points.iter().map(Mpp::u).collect();
-        integrate(self.terms[0].dimension(), &|u| value(self.owner(u), u), near, settings)
+        let (probability, evidence) =
+            integrate(self.terms[0].dimension(), &|u| value(self.owner(u), u), near, settings)?;
+        self.estimate.evidence = evidence;
+        Ok(probability)
     }
 
     fn warn_of_lost(&mut self, lost: usize) {
@@ -211,7 +228,7 @@ pub(super) fn integrate(
     surrogate: &(impl Fn(&Standard) -> f64 + Sync),
     mut near: Vec<Standard>,
     settings: &Settings,
-) -> Result<Probability, Unresolved> {
+) -> Result<(Probability, Evidence), Unresolved> {
     if near.is_empty() {
         let found = at_once(search::design_points(
             &Function(dimension, surrogate),
@@ -221,8 +238,9 @@ pub(super) fn integrate(
         ));
         near.extend(found.iter().flatten().map(Mpp::u));
     }
-    Some(Rays::converged(surrogate, dimension, &near, settings.seed).probability())
-        .filter(|probability| probability.beta.is_finite())
+    let rays = Rays::converged(surrogate, dimension, &near, settings.seed);
+    Some((rays.probability(), rays.evidence(surrogate)))
+        .filter(|(probability, _)| probability.beta.is_finite())
         .ok_or_else(|| {
             Unresolved::Unsuitable("the decomposition never crosses 0; try `auto`".into())
         })

@@ -9,7 +9,7 @@ mod system;
 
 pub(crate) use at_design_point::first_order;
 pub use at_design_point::{bivariate, form, univariate, univariate_integration};
-pub use auto::auto;
+pub use auto::{auto, lead};
 pub use fosm::fosm;
 pub use settings::{Cost, Method, Reference, Settings};
 pub use sorm::{Fit, Formula, sorm};

@@ -84,6 +84,8 @@ pub struct Settings {
     pub design_points: usize,
     /// Where `auto` starts its searches, if not at the origin.
     pub starts: Vec<Standard>,
+    /// Whether a start near the surface will do as it is. Its runs are then another analysis's.
+    pub borrowing: bool,
     /// Points per axis of a decomposition: odd, and at least 3.
     pub points: usize,
     /// Where a decomposition is expanded.
@@ -109,6 +111,7 @@ impl Default for Settings {
             search: Search::default(),
             design_points: 1,
             starts: Vec::new(),
+            borrowing: false,
             points: 5,
             reference: Reference::default(),
             along: Along::default(),

@@ -5,7 +5,7 @@
 use nalgebra::{Complex, DMatrix};
 
 use super::Settings;
-use super::at_design_point::{either, find, first_order};
+use super::at_design_point::{either, evidence, find, first_order};
 use crate::decomposition::Frame;
 use crate::limit_state::together;
 use crate::lines::{Crossing, Law, Line, trace};
@@ -80,12 +80,12 @@ pub async fn sorm(
     for (name, formula) in Formula::NAMED {
         let indices =
             points.iter().zip(&fitted).map(|(mpp, fitted)| formula.index(mpp.beta(), fitted));
-        if let Some(probability) =
-            indices.collect::<Option<Vec<f64>>>().map(|betas| either(&points, &betas))
-        {
+        if let Some(betas) = indices.collect::<Option<Vec<f64>>>() {
+            let probability = either(&points, &betas);
             estimate.estimates.push((name, probability.pf));
             if formula == settings.formula {
                 estimate.approximate("sorm", probability);
+                estimate.evidence = evidence(&points, &betas);
             }
         }
     }

@@ -30,7 +30,11 @@ pub async fn importance(
     let centres = points.iter().map(|mpp| (mpp.u(), normal::cdf(-mpp.beta().abs())));
     let sampled =
         from_mixture(g, Mixture::new(centres.collect()), points[0].beta() < 0.0, settings).await?;
-    let mut estimate = Estimate { standing: sampled.standing, ..first_order(&points, joint) };
+    let mut estimate = Estimate {
+        standing: sampled.standing,
+        evidence: sampled.evidence,
+        ..first_order(&points, joint)
+    };
     estimate.warnings.push(
         "the samples lie around the design points found, so the interval cannot show failure \
          elsewhere; `auto` looks for that"
@@ -85,7 +89,7 @@ pub async fn from_mixture(
 ) -> Result<Estimate, Unresolved> {
     let crude = mixture == Mixture::standard(g.dimension());
     let (tally, reason) = weigh(g, mixture, survival, settings).await;
-    Ok(Estimate::new(match tally.estimate() {
+    let standing = match tally.estimate() {
         Some(estimate) => estimate.standing(survival, settings.tolerance, reason),
         None if crude && tally.count > 0 => {
             // The one-sided 97.5% bound for no hit, as in the upper end of any other interval.
@@ -97,7 +101,8 @@ pub async fn from_mixture(
             Standing::Wide(None, [0.0, bound.min(1.0)], Unresolved::Unsuitable(reason))
         }
         None => Standing::Unresolved(reason),
-    }))
+    };
+    Ok(Estimate { evidence: tally.evidence(survival), ..Estimate::new(standing) })
 }
 
 /// The samples for [`from_mixture`], and why there are no more of them.

@@ -3,6 +3,7 @@
 use crate::interval::{Bounded, Z};
 use crate::methods::Settings;
 use crate::random::Seed;
+use crate::sensitivity::{Evidence, most_points};
 use crate::{Estimate, LimitState, Standard, Standing, Unresolved};
 
 /// The share of a level's samples that seeds the next. Each chain then takes five rounds.
@@ -33,7 +34,7 @@ struct Sample {
 pub async fn subset(g: &impl LimitState, settings: &Settings) -> Result<Estimate, Unresolved> {
     let default =
         if g.direct().is_some() { (1_000_000 / g.dimension()).clamp(1000, 20_000) } else { 500 };
-    let (mut runs, mut mean) = (Vec::new(), None);
+    let (mut runs, mut mean, mut kept) = (Vec::new(), None, Vec::new());
     let reason = loop {
         let seed = settings.seed.branch("subset").nth(runs.len() as u64);
         match descend_levels(g, settings.samples.unwrap_or(default), seed).await {
@@ -46,7 +47,16 @@ pub async fn subset(g: &impl LimitState, settings: &Settings) -> Result<Estimate
                     Unresolved::Unsuitable(reason.into()),
                 )));
             }
-            Ok(descent) => runs.push(descent.estimate),
+            Ok(descent) => {
+                runs.push(descent.estimate);
+                kept.extend(
+                    descent
+                        .failing
+                        .into_iter()
+                        .take(most_points(g.dimension()) - kept.len())
+                        .map(|u| (u, 1.0)),
+                );
+            }
             Err(reason) => break reason,
         }
         let average =
@@ -60,7 +70,11 @@ pub async fn subset(g: &impl LimitState, settings: &Settings) -> Result<Estimate
             break Unresolved::FewSamples;
         }
     };
-    Ok(Estimate::new(mean.ok_or(reason.clone())?.standing(false, settings.tolerance, reason)))
+    let mean = mean.ok_or(reason.clone())?;
+    Ok(Estimate {
+        evidence: Evidence::of_samples(kept, mean.value),
+        ..Estimate::new(mean.standing(false, settings.tolerance, reason))
+    })
 }
 
 /// One simulation with `count` samples a level, and pre-conditioned Crank-Nicolson moves.

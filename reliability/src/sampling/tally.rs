@@ -8,6 +8,7 @@ use super::Points;
 use crate::interval::{Bounded, Z};
 use crate::mixture::Mixture;
 use crate::random::Seed;
+use crate::sensitivity::{Evidence, most_points};
 use crate::{LimitState, Response, Standard, Unresolved};
 
 /// Numbers in a block of a formula's points: they stay in the processor's cache.
@@ -63,6 +64,8 @@ pub struct Tally {
     squares: f64,
     /// The weight of the samples with no value.
     pub unknown: f64,
+    /// The first hits, with their weights.
+    pub kept: Vec<(Standard, f64)>,
 }
 
 impl Tally {
@@ -81,11 +84,21 @@ impl Tally {
                 total.min(self.count + size * g.direct().map_or(SOLVER_BATCH, |_| DIRECT_BATCH));
             let blocks: Vec<_> =
                 (self.count..end).step_by(size).map(|first| first..end.min(first + size)).collect();
+            // Only as many blocks keep their hits as will about fill the room.
+            let room = most_points(g.dimension()).saturating_sub(self.kept.len());
+            let last_kept = self.count + room.saturating_mul(self.count + 1) / (self.hits + 1);
+            let keep = |range: &Range<usize>| range.start < last_kept;
             let parts: Vec<Self> = if let Some(direct) = g.direct() {
                 g.spend(end - self.count).await?;
                 let part = |range: &Range<usize>| {
                     let columns = source.block(range);
-                    Self::of(source, &columns, &direct.values(&columns, range.len()), survival)
+                    Self::of(
+                        source,
+                        &columns,
+                        &direct.values(&columns, range.len()),
+                        survival,
+                        keep(range),
+                    )
                 };
                 blocks.par_iter().map(part).collect()
             } else {
@@ -98,7 +111,7 @@ impl Tally {
                 columns
                     .iter()
                     .zip(values.chunks(size))
-                    .map(|(columns, values)| Self::of(source, columns, values, survival))
+                    .map(|(columns, values)| Self::of(source, columns, values, survival, room > 0))
                     .collect()
             };
             parts.iter().for_each(|part| self.add(part));
@@ -106,7 +119,7 @@ impl Tally {
         Ok(())
     }
 
-    fn of(source: &Source, columns: &[f64], values: &[f64], survival: bool) -> Self {
+    fn of(source: &Source, columns: &[f64], values: &[f64], survival: bool, keep: bool) -> Self {
         let mut tally = Self { count: values.len(), ..Self::default() };
         for (row, g) in
             values.iter().enumerate().filter(|(_, g)| g.is_nan() || (**g <= 0.0) != survival)
@@ -119,6 +132,9 @@ impl Tally {
                 tally.hits += 1;
                 tally.weight += weight;
                 tally.squares += weight * weight;
+                if keep {
+                    tally.kept.push((u, weight));
+                }
             }
         }
         tally
@@ -130,6 +146,15 @@ impl Tally {
         self.weight += other.weight;
         self.squares += other.squares;
         self.unknown += other.unknown;
+        self.kept.extend_from_slice(&other.kept);
+    }
+
+    /// The hits, for sensitivities.
+    pub fn evidence(&self, survival: bool) -> Evidence {
+        Evidence::of_samples(
+            self.kept.clone(),
+            self.weight / self.count as f64 * if survival { -1.0 } else { 1.0 },
+        )
     }
 
     /// The estimate, once there is a hit. Its variance is that of independent samples, which

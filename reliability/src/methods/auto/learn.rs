@@ -108,6 +108,21 @@ impl Learner {
         Ok(None)
     }
 
+    /// The model through every run so far, with no new one.
+    pub fn refit<G: LimitState>(&mut self, g: &Probe<'_, G>) -> Option<Learnt> {
+        let (runs, _) = self.training(&g.runs());
+        let kriging = Kriging::fit(&runs, &mut self.tuning)?;
+        Some(Learnt::new(
+            self.subspace.clone(),
+            kriging,
+            runs.len(),
+            &self.aim,
+            self.mass,
+            self.seed,
+        ))
+        .filter(|model| model.mass > 0.0)
+    }
+
     /// The runs to fit, newest first, and the points that gave nothing. A run that gave only its
     /// side, or an exact zero, gets a small value of that sign.
     fn training(&self, all: &[(Standard, Response)]) -> (Vec<(Standard, f64)>, Vec<Standard>) {

@@ -8,6 +8,7 @@ use crate::lines::rays::Rays;
 use crate::mixture::{Mixture, pick};
 use crate::multinormal::Plane;
 use crate::random::Seed;
+use crate::sensitivity::{Evidence, gradient, most_points};
 
 /// A model that is ready to be checked.
 pub struct Learnt {
@@ -65,6 +66,15 @@ impl Learnt {
         let random = seed.nth(index as u64).stream().point(self.subspace.outer());
         let base = &random - self.subspace.lift(&self.subspace.project(&random));
         Line { base, direction: self.subspace.lift(&ray.direction), ..ray.clone() }
+    }
+
+    /// The surface, for sensitivities.
+    pub fn evidence(&self, seed: Seed) -> Evidence {
+        let lines =
+            (0..most_points(self.subspace.outer()).min(2048)).map(|index| self.line(seed, index));
+        Evidence::of_lines(lines, |_, u| {
+            self.subspace.lift(&gradient(|y| self.kriging.value(y), &self.subspace.project(u)))
+        })
     }
 
     /// The points of the model's surface that are nearest the origin in their neighbourhood.

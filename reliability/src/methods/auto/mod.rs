@@ -20,7 +20,7 @@ mod sweep;
 use check::{Check, Finding};
 use learn::Learner;
 use probe::Probe;
-pub(super) use seek::lead;
+pub use seek::lead;
 use subspace::Subspace;
 use survey::Survey;
 
@@ -29,6 +29,7 @@ use crate::decomposition::Patchwork;
 use crate::interval::Bounded;
 use crate::mixture::Mixture;
 use crate::multinormal::{self, Plane};
+use crate::sensitivity::Evidence;
 use crate::{DesignPoint, Estimate, Joint, LimitState, Standard, Standing, Unresolved, sampling};
 
 /// Up to this many variables Kriging costs no more than a second search, and sees more.
@@ -62,6 +63,7 @@ pub async fn auto(
 
     let points = if learnt.is_empty() { survey.design_points() } else { learnt };
     let sign = if g.flipped { -1.0 } else { 1.0 };
+    estimate.evidence = std::mem::take(&mut estimate.evidence).scaled(sign);
     estimate.design_points = points
         .iter()
         .map(|plane| DesignPoint::at(&plane.alpha * plane.beta, sign * plane.beta, joint))
@@ -164,6 +166,13 @@ impl<G: LimitState> Ladder<'_, G> {
         self.estimate.steps.push(step);
     }
 
+    /// Keeps the surface of a surrogate whose probability is `mass`, corrected as that was.
+    fn keep(&mut self, mass: f64, evidence: impl FnOnce() -> Evidence) {
+        if let Some((best, _)) = self.best {
+            self.estimate.evidence = evidence().scaled(best.value / mass);
+        }
+    }
+
     fn record(&mut self, name: &'static str, pf: f64) {
         self.estimate.estimates.retain(|(known, _)| *known != name);
         self.estimate.estimates.push((name, pf));
@@ -184,6 +193,7 @@ impl<G: LimitState> Ladder<'_, G> {
         check.wary = self.survey.misses > 0;
         let finding = check.run(g, patience, patience > FEW_LINES, &mut self.best).await;
         self.say(check.story("the decomposition", &finding));
+        self.keep(surrogate.mass(), || surrogate.evidence(seed));
         finding
     }
 
@@ -210,6 +220,10 @@ impl<G: LimitState> Ladder<'_, G> {
                 check.run(g, if last { MANY_LINES } else { FEW_LINES }, last, &mut self.best).await;
             if last || !matches!(finding, Ok(Finding::TooRough(_))) {
                 self.say(model.story());
+                // The check's runs lie on the surface, and sharpen its normals for nothing.
+                let sharper = learner.refit(g);
+                let sharper = sharper.as_ref().unwrap_or(&model);
+                self.keep(sharper.mass, || sharper.evidence(seed));
                 self.say(check.story("it", &finding));
                 return Ok(matches!(finding?, Finding::Holds));
             }
@@ -243,6 +257,7 @@ impl<G: LimitState> Ladder<'_, G> {
             "sampled around the runs that failed, since the limit state is flat elsewhere".into(),
         );
         let (sampled, reason) = sampling::weigh(g, mixture, false, settings).await;
+        self.estimate.evidence = sampled.evidence(false);
         self.best = sampled.estimate().map(|estimate| (estimate, false));
         if self.best.is_some_and(|(best, _)| !best.needs_more(settings.tolerance)) {
             Ok(())
@@ -287,6 +302,7 @@ impl<G: LimitState> Ladder<'_, G> {
             self.survey.design_points().into_iter().map(|plane| (plane.alpha * plane.beta, 0.1));
         let mixture = Mixture::new(fitted.components().iter().cloned().chain(known).collect());
         let (sampled, reason) = sampling::weigh(g.unrecorded(), mixture, false, &settings).await;
+        self.estimate.evidence = sampled.evidence(false);
         let Some(sampled) = sampled.estimate() else { return Err(reason) };
         let ([low, high], [least, most]) = (sampled.interval(), descent.estimate.interval());
         if high < 0.7 * least || low > 2.0 * most {

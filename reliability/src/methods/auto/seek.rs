@@ -11,6 +11,8 @@ use crate::{LimitState, Standard, Unresolved};
 /// A search is loose, because the lines correct what it leaves. In standard deviations.
 const OFF_SURFACE: f64 = 0.1;
 const OFF_AXIS: f64 = 0.25;
+/// A decomposition's nodes still straddle a surface that is this far from its centre.
+const BORROWED: f64 = 1.2;
 /// Rounds for one search: few where Kriging follows anyway.
 const ROUNDS: [usize; 2] = [4, 10];
 
@@ -43,6 +45,12 @@ pub async fn seek<G: LimitState>(
     settings: &Settings,
 ) -> Result<(Option<Tangent>, Option<Anchor>), Unresolved> {
     let search = Search { off_surface: OFF_SURFACE, off_axis: OFF_AXIS, ..settings.search };
+    let borrowed = settings.borrowing && settings.starts.contains(&start);
+    let search = if borrowed {
+        Search { off_surface: BORROWED, off_axis: 2.0 * OFF_AXIS, ..search }
+    } else {
+        search
+    };
     let (mut way, mut is_known) = (Vec::<Tangent>::new(), false);
     let mut go_on = |at: &Tangent| {
         way.push(at.clone());

@@ -232,6 +232,8 @@ impl Survey {
         let real = pairs.filter(|(anchor, terms)| {
             anchor.smooth && (self.anchors.len() == 1 || terms.nearer_point().is_none())
         });
+        // A borrowed point can be too far from the surface to be reported.
+        let real = real.filter(|(anchor, _)| anchor.tangent.off_surface().abs() < 0.2);
         let mut planes: Vec<Plane> = real.map(|(anchor, _)| anchor.plane.clone()).collect();
         planes.sort_by(|a, b| a.beta.total_cmp(&b.beta));
         planes

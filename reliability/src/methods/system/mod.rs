@@ -10,9 +10,10 @@ use futures::future::join_all;
 use super::at_design_point::{Expansion, find, integrate};
 use super::{Method, Settings, attempt, auto, sorm};
 use crate::limit_state::{respond, together};
-use crate::mixture::Mixture;
+use crate::mixture::{Mixture, largest};
 use crate::multinormal::{self, Plane};
 use crate::search::{self, Mpp, Search, Tangent};
+use crate::sensitivity::Evidence;
 use crate::{
     DesignPoint, Estimate, Joint, LimitState, Probability, Standard, Unresolved, normal, sampling,
 };
@@ -22,6 +23,8 @@ struct Mode {
     u: Standard,
     /// Each part's tangent there.
     planes: Vec<Plane>,
+    /// Those parts.
+    parts: Vec<usize>,
 }
 
 /// Estimates the failure probability of the system whose `cut_sets` list positions in `parts`.
@@ -86,12 +89,21 @@ async fn verified<G: LimitState>(
         Some(search::corner(&members, tangents, &search).await.ok()?.0)
     };
     let starts = join_all(cut_sets.iter().map(start)).await.into_iter().flatten().collect();
-    auto(
-        &Composite::new(parts, Logic { cut_sets, scales: &scales }),
-        joint,
-        &Settings { starts, ..settings.clone() },
-    )
-    .await
+    let settings = Settings { starts, borrowing: false, ..settings.clone() };
+    let mut estimate =
+        auto(&Composite::new(parts, Logic { cut_sets, scales: &scales }), joint, &settings).await?;
+    attribute(&mut estimate.evidence, &leads.iter().map(Option::as_ref).collect::<Vec<_>>());
+    Ok(estimate)
+}
+
+/// Gives each facet to the part whose tangent it is most nearly parallel to.
+fn attribute(evidence: &mut Evidence, tangents: &[Option<&Tangent>]) {
+    for facet in &mut evidence.facets {
+        let alignment =
+            |part: usize| tangents[part].map_or(f64::NAN, |at| -at.alpha().dot(&facet.flux));
+        facet.part = largest(tangents.len(), alignment).unwrap_or(0);
+        facet.steepness = tangents[facet.part].map_or(f64::NAN, |at| at.gradient.norm());
+    }
 }
 
 async fn approximated<G: LimitState>(
@@ -106,7 +118,7 @@ async fn approximated<G: LimitState>(
             let planes = |mpp: &Mpp| vec![Plane { alpha: mpp.alpha(), beta: mpp.beta() }];
             return Ok(points[only]
                 .iter()
-                .map(|mpp| Mode { u: mpp.u(), planes: planes(mpp) })
+                .map(|mpp| Mode { u: mpp.u(), planes: planes(mpp), parts: set.clone() })
                 .collect());
         }
         let (members, tangents): (Vec<&G>, _) =
@@ -118,6 +130,7 @@ async fn approximated<G: LimitState>(
                 .iter()
                 .map(|at| Plane { alpha: at.alpha(), beta: at.beta() })
                 .collect(),
+            parts: set.clone(),
         }])
     };
     let mut modes: Vec<Mode> =
@@ -138,6 +151,10 @@ async fn approximated<G: LimitState>(
 
     let scales: Vec<f64> =
         points.iter().map(|points| points[0].tangent().gradient.norm()).collect();
+    estimate.evidence = Evidence::of_planes(&planes, |mode, rank| {
+        let part = modes[mode].parts[rank];
+        (part, modes[mode].u.clone(), scales[part])
+    });
     let (logic, near) =
         (Logic { cut_sets, scales: &scales }, modes.iter().map(|mode| mode.u.clone()));
     let probability = match settings.method {
@@ -149,10 +166,19 @@ async fn approximated<G: LimitState>(
             let sampled =
                 sampling::from_mixture(&Composite::new(parts, logic), mixture, false, settings)
                     .await?;
-            return Ok(Estimate { standing: sampled.standing, ..estimate });
+            return Ok(Estimate {
+                standing: sampled.standing,
+                evidence: sampled.evidence,
+                ..estimate
+            });
         }
         Method::Sorm | Method::UnivariateIntegration => {
-            equivalent_planes(parts, cut_sets, &points, settings).await?
+            let probability = equivalent_planes(parts, cut_sets, &points, settings).await?;
+            let first_order = Probability::of(multinormal::union(&planes));
+            estimate.evidence = estimate
+                .evidence
+                .scaled(normal::pdf(probability.beta) / normal::pdf(first_order.beta));
+            probability
         }
         _ => {
             let mut expansions =
@@ -172,7 +198,14 @@ async fn approximated<G: LimitState>(
                 let values: Vec<f64> = (0..expansions.len()).map(|part| value(part, u)).collect();
                 logic.governing(|part| values[part]).0
             };
-            integrate(joint.dimension(), &system, near.collect(), settings)?
+            let probability;
+            (probability, estimate.evidence) =
+                integrate(joint.dimension(), &system, near.collect(), settings)?;
+            attribute(
+                &mut estimate.evidence,
+                &points.iter().map(|points| Some(points[0].tangent())).collect::<Vec<_>>(),
+            );
+            probability
         }
     };
     estimate.approximate(settings.method.name(), probability);

@@ -1,0 +1,150 @@
+//! A study's problem with something changed, for sweeps, designs and sensitivities.
+
+use betapoint_reliability::distribution::{Kind, Marginal};
+use indexmap::IndexMap;
+
+use super::file::{Number, OrTable, StudyFile};
+use super::{Problem, Study, StudyError, Variable, problem};
+
+/// A change is this share of its quantity's scale. The maps that it goes through have 12 digits.
+const NUDGE: f64 = 1e-5;
+
+/// A distribution with one number nudged.
+#[derive(Debug)]
+pub enum Change {
+    /// The new marginal of a variable that no other depends on.
+    Marginal(Marginal),
+    /// The whole problem.
+    Problem(Box<Problem>),
+}
+
+impl Study {
+    /// The problem with other values for some parameters or design variables.
+    pub fn problem_with(&self, changed: &IndexMap<String, f64>) -> Result<Problem, StudyError> {
+        let problem = self.rebuild(&self.file, changed)?;
+        if problem.variables.len() != self.problem.variables.len() {
+            let message = format!("with {changed:?}, a variable gains or loses its spread");
+            return Err(self.source.error(None, &message, "keep every `std` above 0"));
+        }
+        Ok(problem)
+    }
+
+    fn rebuild(
+        &self,
+        file: &StudyFile,
+        changed: &IndexMap<String, f64>,
+    ) -> Result<Problem, StudyError> {
+        let model = self.solver.as_ref().map(|solver| &solver.model);
+        problem::parameters(file, changed)
+            .and_then(|scope| Problem::new(file, scope, model))
+            .map_err(|fault| self.source.explain(fault))
+    }
+
+    /// The values that give `problem` with parameter `name` raised by `step`. Parameters that are
+    /// formulas of it follow.
+    pub fn nudged_parameter(
+        &self,
+        problem: &Problem,
+        name: &str,
+        step: f64,
+    ) -> IndexMap<String, f64> {
+        let is_swept =
+            |own: &str| matches!(&self.plan, super::Plan::Sweep(swept, _) if swept == own);
+        let is_free =
+            |own: &String| own == name || is_swept(own) || !self.file.parameters.contains_key(own);
+        let free = problem.parameters.iter().filter(|(own, _)| is_free(own));
+        free.map(|(own, value)| (own.clone(), value + if own == name { step } else { 0.0 }))
+            .collect()
+    }
+
+    /// For the mean, the std and each given parameter of a variable of `problem`: the key, the
+    /// size of a nudge, and its effect. The moments are the parent's, and each holds the other fixed.
+    pub fn nudged_variable(&self, problem: &Problem, index: usize) -> Vec<(String, f64, Change)> {
+        let Variable { name, kind: Some(kind), parameters, given } = &problem.variables[index]
+        else {
+            return Vec::new();
+        };
+        let build = |keys: &IndexMap<String, f64>| kind.with(|key| keys.get(key).copied()).ok();
+        let is_bound = |key: &str| ["lower", "upper"].contains(&key);
+        let mut parent = parameters.clone();
+        parent.retain(|key, _| matches!(kind, Kind::Uniform | Kind::Beta) || !is_bound(key));
+        let Some((mean, std)) =
+            build(&parent).filter(|_| given.is_empty()).map(|parent| parent.moments())
+        else {
+            return Vec::new();
+        };
+        let mut by_moments: IndexMap<String, f64> =
+            [("mean".into(), mean), ("std".into(), std)].into();
+        let stays = |key: &str| {
+            if key == "shift" {
+                !matches!(kind, Kind::Exponential | Kind::Rayleigh)
+            } else {
+                is_bound(key) && *kind != Kind::Uniform
+            }
+        };
+        by_moments.extend(
+            parameters
+                .iter()
+                .filter(|(key, _)| stays(key))
+                .map(|(key, value)| (key.clone(), *value)),
+        );
+
+        let correlated =
+            problem.joint.correlations().iter().any(|pair| pair.between.contains(&index));
+        let alone =
+            !correlated && problem.variables.iter().all(|other| !other.given.contains(&index));
+        let own = parameters
+            .keys()
+            .filter(|key| !["mean", "std"].contains(&key.as_str()))
+            .map(|key| (key.as_str(), parameters));
+        let nudged = |(key, keys): (&str, &IndexMap<String, f64>)| {
+            let is_length = is_bound(key) || ["mean", "std", "shift", "location"].contains(&key);
+            let (step, mut keys) = (
+                NUDGE
+                    * if is_length {
+                        std
+                    } else if key == "mu_ln" {
+                        1.0
+                    } else {
+                        keys[key].abs()
+                    },
+                keys.clone(),
+            );
+            keys[key] += step;
+            let change = if alone {
+                Change::Marginal(build(&keys)?)
+            } else {
+                let mut table: IndexMap<String, Number> =
+                    keys.into_iter().map(|(key, value)| (key, Number::Plain(value))).collect();
+                table.insert("distribution".into(), Number::Text(kind.name().into()));
+                let mut file = self.file.clone();
+                file.variables[name] = OrTable::Table(table);
+                Change::Problem(self.rebuild(&file, &problem.parameters).ok()?.into())
+            };
+            Some((key.to_owned(), step, change))
+        };
+        [("mean", &by_moments), ("std", &by_moments)]
+            .into_iter()
+            .chain(own)
+            .filter_map(nudged)
+            .collect()
+    }
+
+    /// For each `[[correlations]]` entry: its variables' names, the size of a nudge, and its effect.
+    pub fn nudged_correlations(&self, problem: &Problem) -> Vec<(String, f64, Problem)> {
+        let nudged = |entry: usize| {
+            let mut file = self.file.clone();
+            let value = &mut file.correlations[entry].value;
+            *value = match &*value {
+                Number::Plain(plain) => Number::Plain(plain + NUDGE),
+                Number::Text(formula) => Number::Text(format!("({formula}) + {NUDGE}")),
+            };
+            Some((
+                file.correlations[entry].between.join(", "),
+                NUDGE,
+                self.rebuild(&file, &problem.parameters).ok()?,
+            ))
+        };
+        (0..self.file.correlations.len()).filter_map(nudged).collect()
+    }
+}

@@ -1,0 +1,214 @@
+//! Derivatives of a failure probability, from what its estimate already knows.
+//!
+//! A surrogate is held fixed in physical space. When a distribution changes, its surface moves in
+//! standard space, and pf changes by the probability that flows through it. That also holds where
+//! the support moves. A sampling method has no surface, and uses the score function.
+
+use crate::distribution::Marginal;
+use crate::lines::Line;
+use crate::multinormal::{self, Plane};
+use crate::search::Tangent;
+use crate::{Joint, Standard, normal};
+
+/// The numbers kept for one estimate, which bounds its points by the dimension.
+const MOST_NUMBERS: usize = 200_000;
+/// The step of differences in standard space, on functions that cost no run.
+const STEP: f64 = 1e-4;
+/// Near a bound, x hardly moves with u, and a surrogate's ∂g/∂u says little of ∂g/∂x. This share
+/// of the mean (dx/du)² pulls such a slope towards the mean slope.
+const SHRINKAGE: f64 = 0.05;
+
+/// How many points an estimate keeps for its sensitivities.
+pub(crate) fn most_points(dimension: usize) -> usize {
+    (MOST_NUMBERS / dimension.max(1)).clamp(32, 4096)
+}
+
+/// A piece of the limit-state surface.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Facet {
+    /// Where it is.
+    pub u: Standard,
+    /// Its normal, towards safety, times the probability that a unit shift of it sweeps.
+    pub flux: Standard,
+    /// The part of a system that it belongs to.
+    pub part: usize,
+    /// That part's |∇g| there.
+    pub steepness: f64,
+}
+
+/// What an estimate knows of where its probability lies.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Evidence {
+    /// The surface, if the method has one.
+    pub facets: Vec<Facet>,
+    /// Otherwise samples of the failure domain, whose weights sum to pf. If they are of the safe
+    /// domain, their weights are negative.
+    pub samples: Vec<(Standard, f64)>,
+}
+
+impl Evidence {
+    /// Of a union of intersections of planes, each with its part, point and steepness.
+    pub(crate) fn of_planes(
+        sets: &[Vec<Plane>],
+        about: impl Fn(usize, usize) -> (usize, Standard, f64),
+    ) -> Self {
+        let places = sets
+            .iter()
+            .enumerate()
+            .flat_map(|(set, planes)| (0..planes.len()).map(move |rank| (set, rank)));
+        let facet = |(set, rank): (usize, usize)| {
+            let (part, u, steepness) = about(set, rank);
+            Facet {
+                u,
+                flux: &sets[set][rank].alpha * -multinormal::density(sets, set, rank),
+                part,
+                steepness,
+            }
+        };
+        Self { facets: places.map(facet).collect(), samples: Vec::new() }
+    }
+
+    /// Of the tangent planes at design points, each moved to its distance in `betas`. If the
+    /// origin fails, it is the safe regions that add up.
+    pub(crate) fn of_tangents(tangents: &[&Tangent], betas: &[f64]) -> Self {
+        let sign = betas[0].signum();
+        let sets: Vec<_> = tangents
+            .iter()
+            .zip(betas)
+            .map(|(at, beta)| vec![Plane { alpha: at.alpha() * sign, beta: beta * sign }])
+            .collect();
+        let point = |own: usize| tangents[own].alpha() * tangents[own].beta();
+        Self::of_planes(&sets, |own, _| (0, point(own), tangents[own].gradient.norm())).scaled(sign)
+    }
+
+    /// Of a surrogate with this `gradient`, from a sample of its `lines`.
+    pub(crate) fn of_lines(
+        lines: impl ExactSizeIterator<Item = Line>,
+        gradient: impl Fn(&Line, &Standard) -> Standard,
+    ) -> Self {
+        let (count, mut facets) = (lines.len() as f64, Vec::new());
+        for line in lines {
+            for crossing in line.crossings.iter().filter(|crossing| crossing.at > line.from) {
+                let u = line.point(crossing.at);
+                let gradient = gradient(&line, &u);
+                // A line that only grazes the surface would have an unbounded weight.
+                let along = gradient.dot(&line.direction).abs().max(0.02 * gradient.norm());
+                let flux =
+                    &gradient * (line.weight * line.law.density(crossing.at) / along / count);
+                facets.extend(flux.norm().is_normal().then(|| Facet {
+                    u,
+                    flux,
+                    part: 0,
+                    steepness: gradient.norm(),
+                }));
+            }
+        }
+        Self { facets, samples: Vec::new() }
+    }
+
+    /// Of `samples`, which stand for the probability `mass`.
+    pub(crate) fn of_samples(samples: Vec<(Standard, f64)>, mass: f64) -> Self {
+        let total: f64 = samples.iter().map(|sample| sample.1).sum();
+        Self { facets: Vec::new(), samples }.scaled(mass / total)
+    }
+
+    /// The same for a probability that is `factor` times as large; -1 makes it the complement's.
+    pub(crate) fn scaled(mut self, factor: f64) -> Self {
+        self.facets.iter_mut().for_each(|facet| facet.flux *= factor);
+        self.samples.iter_mut().for_each(|sample| sample.1 *= factor);
+        self
+    }
+}
+
+/// The gradient of a cheap function.
+pub(crate) fn gradient(f: impl Fn(&Standard) -> f64, u: &Standard) -> Standard {
+    // Long enough to see past the cells of a tabulated curve.
+    const WIDE: f64 = 0.01;
+    let slope = |axis: usize, _| {
+        let mut ends = [u.clone(), u.clone()];
+        (ends[0][axis], ends[1][axis]) = (u[axis] - WIDE, u[axis] + WIDE);
+        (f(&ends[1]) - f(&ends[0])) / (2.0 * WIDE)
+    };
+    Standard::from_fn(u.len(), slope)
+}
+
+/// How pf answers a small change of the distribution.
+#[derive(Debug)]
+pub struct Derivatives<'a> {
+    evidence: &'a Evidence,
+    joint: &'a Joint,
+    /// At each facet, the change of pf for a unit step of each variable.
+    pulls: Vec<Standard>,
+}
+
+impl<'a> Derivatives<'a> {
+    /// For an estimate made under `joint`.
+    pub fn new(evidence: &'a Evidence, joint: &'a Joint) -> Self {
+        let split: Vec<_> = evidence
+            .facets
+            .iter()
+            .map(|facet| joint.by_own_normals(&facet.u, &facet.flux))
+            .collect();
+        let mut pulls = vec![Standard::zeros(joint.dimension()); split.len()];
+        let weights: Vec<f64> = evidence.facets.iter().map(|facet| facet.flux.norm()).collect();
+        for axis in 0..joint.dimension() {
+            let squares: f64 =
+                split.iter().zip(&weights).map(|((_, rate), w)| w * rate[axis].powi(2)).sum();
+            let mean =
+                split.iter().map(|(flux, rate)| flux[axis] * rate[axis]).sum::<f64>() / squares;
+            let prior = if joint.marginal(axis).is_bounded() {
+                SHRINKAGE * squares / weights.iter().sum::<f64>()
+            } else {
+                0.0
+            };
+            for ((pull, (flux, rate)), weight) in pulls.iter_mut().zip(&split).zip(&weights) {
+                let slope = (flux[axis] * rate[axis] + prior * mean * weight)
+                    / (rate[axis].powi(2) + prior);
+                pull[axis] = if slope.is_finite() { -slope } else { 0.0 };
+            }
+        }
+        Self { evidence, joint, pulls }
+    }
+
+    /// The change of pf when `variable`, which is independent of all others, gets a slightly
+    /// different marginal. `None` if the evidence cannot tell.
+    pub fn of_marginal(&self, variable: usize, changed: &Marginal) -> Option<f64> {
+        let own = self.joint.marginal(variable);
+        if self.evidence.samples.is_empty() {
+            let moved = |u: f64| changed.to_physical(u) - own.to_physical(u);
+            let change = self
+                .evidence
+                .facets
+                .iter()
+                .zip(&self.pulls)
+                .map(|(facet, pull)| pull[variable] * moved(facet.u[variable]));
+            return change.reduce(|a, b| a + b);
+        }
+        let log_density = |marginal: &Marginal, u: f64| {
+            (normal::pdf(u) / (marginal.to_physical(u + STEP) - marginal.to_physical(u - STEP)))
+                .ln()
+        };
+        let score = |u: f64| {
+            log_density(changed, changed.to_standard(own.to_physical(u))) - log_density(own, u)
+        };
+        let change = self.evidence.samples.iter().map(|(u, weight)| weight * score(u[variable]));
+        (own.support() == changed.support())
+            .then(|| change.sum())
+            .filter(|change: &f64| change.is_finite())
+    }
+
+    /// The change of pf under a slightly different joint distribution. It needs a surface.
+    pub fn of_joint(&self, changed: &Joint) -> Option<f64> {
+        let change = |(facet, pull): (&Facet, &Standard)| -> f64 {
+            let (from, to) = (self.joint.to_physical(&facet.u).0, changed.to_physical(&facet.u).0);
+            pull.iter().zip(to.iter().zip(from)).map(|(pull, (to, from))| pull * (to - from)).sum()
+        };
+        let facets = self
+            .evidence
+            .facets
+            .iter()
+            .zip(&self.pulls)
+            .filter(|_| changed.dimension() == self.joint.dimension());
+        facets.map(change).reduce(|a, b| a + b)
+    }
+}

@@ -1,0 +1,92 @@
+//! The results of sweeps and designs.
+
+use std::io;
+
+use betapoint_common::result::{Design, DesignStatus, Sweep};
+
+use crate::export::text;
+use crate::layout::{counted, number, plain, row, table};
+use crate::summary::answer_row;
+
+/// A table for each limit state and system, and its warnings.
+pub fn sweep(sweep: &Sweep) -> Vec<String> {
+    let curve = |(rank, (name, _)): (usize, (&String, _))| {
+        let (mut rows, mut warnings) = (
+            vec![row([&sweep.parameter, "pf", "95% interval", "beta", "verdict", "method"])],
+            String::new(),
+        );
+        for (value, (_, answer)) in
+            sweep.cases.iter().filter_map(|case| Some((case.value, case.answers().nth(rank)?)))
+        {
+            rows.push(answer_row(&value.to_string(), answer));
+            warnings.extend(
+                answer
+                    .warnings
+                    .iter()
+                    .map(|warning| format!("warning: at {value}: {}\n", plain(warning))),
+            );
+        }
+        format!("{}\n{}{warnings}", plain(name), table("  ", &rows))
+    };
+    sweep.cases.iter().take(1).flat_map(|case| case.answers().enumerate()).map(curve).collect()
+}
+
+/// The same as CSV, a row for each value and limit state.
+pub fn sweep_csv(sweep: &Sweep) -> io::Result<Vec<u8>> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record([
+        &text(&sweep.parameter),
+        "limit_state",
+        "pf",
+        "lower",
+        "upper",
+        "beta",
+        "verdict",
+    ])?;
+    let cell = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:?}"));
+    for case in &sweep.cases {
+        for (name, answer) in case.answers() {
+            let [lower, upper] = [0, 1].map(|end| cell(answer.interval.map(|ends| ends[end])));
+            writer.write_record([
+                cell(Some(case.value)),
+                text(name),
+                cell(answer.pf),
+                lower,
+                upper,
+                cell(answer.beta),
+                answer.verdict.name().into(),
+            ])?;
+        }
+    }
+    writer.into_inner().map_err(|error| error.into_error())
+}
+
+/// The design, its constraints and its warnings.
+pub fn design(design: &Design) -> String {
+    let status = match design.status {
+        DesignStatus::Optimal => "optimal",
+        DesignStatus::Infeasible => "INFEASIBLE",
+        DesignStatus::Unresolved => "UNRESOLVED",
+    };
+    let precise = |value: f64| format!("{:?}", format!("{value:.5e}").parse().unwrap_or(value));
+    let mut values = vec![row(["objective", &design.objective.map_or("-".into(), precise)])];
+    values.extend(design.values.iter().map(|(name, value)| row([name, &precise(*value)])));
+    let mut constraints = vec![row(["constraint", "measure", "at least", "achieved", "met"])];
+    constraints.extend(design.constraints.iter().map(|(name, own)| {
+        row([
+            name,
+            &own.measure,
+            &number(own.target),
+            &own.achieved.map_or("-".into(), number),
+            if own.satisfied { "yes" } else { "NO" },
+        ])
+    }));
+    let warnings: String =
+        design.warnings.iter().map(|warning| format!("warning: {}\n", plain(warning))).collect();
+    let iterations = counted(design.history.len() as u64, "iteration");
+    format!(
+        "design: {status}, after {iterations}\n{}\n{}{warnings}",
+        table("  ", &values),
+        table("  ", &constraints)
+    )
+}
