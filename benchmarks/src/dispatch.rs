@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::fs;
 use std::process::{Command, Stdio};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use betapoint_benchmarks::Error;
@@ -70,23 +71,31 @@ pub fn workers() -> Result<(), Error> {
     while !file.exists() && coordinator.try_wait()?.is_none() {
         std::thread::sleep(Duration::from_millis(20));
     }
-    let (access, start) = (Access::load(&file)?, Instant::now());
+    let (access, start, finished) =
+        (Access::load(&file)?, Instant::now(), Arc::new(OnceLock::new()));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     runtime.block_on(async {
-        (0..WORKERS).for_each(|number| _ = tokio::spawn(pretend(access.clone(), number)));
+        (0..WORKERS)
+            .for_each(|number| _ = tokio::spawn(pretend(access.clone(), number, finished.clone())));
         tokio::task::spawn_blocking(move || coordinator.wait()).await
     })??;
     fs::metadata(folder.path().join("study.campaign/result.json"))?;
-    let elapsed = start.elapsed().as_secs_f64();
+    // The first round is the one run at the medians, so there is work for all only after it.
+    let elapsed = finished.get().ok_or("no run finished")?.elapsed().as_secs_f64();
+    let busy = 100.0 * (RUNS - 1) as f64 / WORKERS as f64 / elapsed;
     println!(
-        "{RUNS} runs of 1 s in {elapsed:.2} s, connecting included: {:.1}% busy",
-        100.0 * RUNS as f64 / WORKERS as f64 / elapsed
+        "{RUNS} runs of 1 s in {:.2} s; after the first, {elapsed:.2} s and {busy:.1}% busy",
+        start.elapsed().as_secs_f64()
     );
     Ok(())
 }
 
-/// A worker with one slot, whose every run takes a second.
-async fn pretend(access: Access, number: usize) -> Result<(), Error> {
+/// A worker with one slot, whose every run takes a second. It notes when the first has `finished`.
+async fn pretend(
+    access: Access,
+    number: usize,
+    finished: Arc<OnceLock<Instant>>,
+) -> Result<(), Error> {
     let (outbox, outgoing) = tokio::sync::mpsc::unbounded_channel();
     let send = |kind| {
         outbox.send(v1::WorkerMessage { kind: Some(kind) }).map_err(|_| "the stream has ended")
@@ -99,6 +108,7 @@ async fn pretend(access: Access, number: usize) -> Result<(), Error> {
     while let Some(message) = inbox.message().await? {
         if let Some(coordinator_message::Kind::Assign(v1::Assign { key, .. })) = message.kind {
             tokio::time::sleep(Duration::from_secs(1)).await;
+            finished.get_or_init(Instant::now);
             let outcome = Some(v1::finished::Outcome::Outputs(v1::Outputs {
                 values: vec![1.0],
                 gradients: Vec::new(),

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use betapoint_proto::MAX_MESSAGE;
 use betapoint_proto::v1::campaigns_server::CampaignsServer;
+use tokio::net::TcpSocket;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{self, Server, ServerTlsConfig};
@@ -72,14 +73,12 @@ impl Coordinator {
             listen.address.ip(),
             if listen.address.port() == 0 { identity.port } else { listen.address.port() },
         );
-        let incoming = TcpIncoming::bind(usual)
-            .or_else(|_| TcpIncoming::bind(listen.address))
-            .map_err(|error| {
-                io::Error::other(format!(
-                    "cannot listen on {}: {error}; choose another address with --listen",
-                    listen.address
-                ))
-            })?;
+        let incoming = bind(usual).or_else(|_| bind(listen.address)).map_err(|error| {
+            io::Error::other(format!(
+                "cannot listen on {}: {error}; choose another address with --listen",
+                listen.address
+            ))
+        })?;
         let bound = incoming.local_addr()?;
         identity.port = bound.port();
         let addresses = advertised(bound, listen.advertise.as_deref());
@@ -109,6 +108,15 @@ impl Coordinator {
         let server = tokio::spawn(router.serve_with_incoming(incoming.with_nodelay(Some(true))));
         Ok(Listening { address: addresses[0].clone(), server: server.abort_handle() })
     }
+}
+
+/// After a restart every worker connects at once, and the usual backlog of 128 would turn most away.
+fn bind(address: SocketAddr) -> io::Result<TcpIncoming> {
+    const BACKLOG: u32 = 4096;
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    Ok(socket.listen(BACKLOG)?.into())
 }
 
 /// The addresses under which others may reach `bound`, the likeliest first.

@@ -86,6 +86,9 @@ pub struct Settings {
     pub starts: Vec<Standard>,
     /// Whether a start near the surface will do as it is. Its runs are then another analysis's.
     pub borrowing: bool,
+    /// Whether other analyses have swept a failure domain inside this one and one around it, so that
+    /// the starts cover every region.
+    pub swept: bool,
     /// Points per axis of a decomposition: odd, and at least 3.
     pub points: usize,
     /// Where a decomposition is expanded.
@@ -112,6 +115,7 @@ impl Default for Settings {
             design_points: 1,
             starts: Vec::new(),
             borrowing: false,
+            swept: false,
             points: 5,
             reference: Reference::default(),
             along: Along::default(),

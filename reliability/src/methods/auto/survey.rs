@@ -55,7 +55,8 @@ impl Survey {
         g.progress("decomposing, and sweeping for other failure regions", None);
         if let Some(nearest) = self.nearest() {
             self.reach = reach_for(nearest);
-            let points = sweep(g.dimension(), self.reach, seed);
+            let is_due = !settings.swept || g.dimension() <= FEW;
+            let points = if is_due { sweep(g.dimension(), self.reach, seed) } else { Vec::new() };
             let (responses, decomposed) = futures::join!(g.evaluate(&points), self.decompose(g));
             self.sweep.extend(points.into_iter().zip(responses?));
             return decomposed;
@@ -92,7 +93,10 @@ impl Survey {
         };
         let mut starts =
             self.decompositions.iter().zip(&self.anchors).find_map(mirrored).unwrap_or_default();
-        let (mut swept_around, mut failing) = (usize::from(self.nearest().is_some()), open.clone());
+        let (mut swept_around, mut failing) = (
+            if self.sweep.is_empty() { self.anchors.len() } else { self.anchors.len().min(1) },
+            open.clone(),
+        );
         loop {
             if !self.decompositions.is_empty() {
                 let surrogate = Patchwork::rough(&self.decompositions);
@@ -245,6 +249,9 @@ impl Survey {
             1 => "searched, and decomposed at one design point".into(),
             count => format!("searched, and decomposed at {count} design points"),
         };
+        if self.sweep.is_empty() {
+            return format!("{found}; the first and last cases have swept for other regions");
+        }
         format!(
             "{found}; swept {} points out to {} standard deviations",
             self.sweep.len(),

@@ -89,7 +89,7 @@ async fn verified<G: LimitState>(
         Some(search::corner(&members, tangents, &search).await.ok()?.0)
     };
     let starts = join_all(cut_sets.iter().map(start)).await.into_iter().flatten().collect();
-    let settings = Settings { starts, borrowing: false, ..settings.clone() };
+    let settings = Settings { starts, borrowing: false, swept: false, ..settings.clone() };
     let mut estimate =
         auto(&Composite::new(parts, Logic { cut_sets, scales: &scales }), joint, &settings).await?;
     attribute(&mut estimate.evidence, &leads.iter().map(Option::as_ref).collect::<Vec<_>>());
