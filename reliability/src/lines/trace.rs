@@ -34,6 +34,8 @@ pub struct Guess {
     pub in_doubt: bool,
     /// The share at which a bracket is cut. If it varies, the errors of like lines do not add up.
     pub cut: f64,
+    /// The shortest step between two runs. A finer `within` then only adds runs to the same ones.
+    pub nudge: f64,
 }
 
 /// The crossing near a guess, between `bounds`. It ends at a bound if there is none. `known` are
@@ -41,7 +43,7 @@ pub struct Guess {
 pub async fn locate(
     g: &impl LimitState,
     line: &Line,
-    Guess { crossing: guess, enters, in_doubt, cut }: Guess,
+    Guess { crossing: guess, enters, in_doubt, cut, nudge }: Guess,
     bounds: [f64; 2],
     within: f64,
     known: &[Sample],
@@ -82,8 +84,7 @@ pub async fn locate(
         if let Some((value, (before, was))) = response.value().zip(last) {
             let secant = (value - was) / (t - before);
             smooth &= secant / slope > 0.1 && secant / slope < 4.0;
-            borne_out &=
-                (t - before).abs() > 2.0 * within || (0.7..1.4).contains(&(secant / slope));
+            borne_out &= (t - before).abs() > 4.0 * nudge || (0.7..1.4).contains(&(secant / slope));
             slope = if secant * sign > 0.0 { secant } else { slope };
         }
         last = response.value().map(|value| (t, value));
@@ -107,7 +108,7 @@ pub async fn locate(
             _ => {
                 let blind = 0.15 * 2f64.powi(step as i32);
                 let length = newton.map_or(blind, |n| {
-                    if smooth { n.abs().max(0.5 * within) } else { n.abs().max(blind) }
+                    if smooth { n.abs().max(nudge) } else { n.abs().max(blind) }
                 });
                 t += length.min(LONGEST_STEP) * if side == 0 { 1.0 } else { -1.0 };
                 t = t.clamp(bounds[0], bounds[1]);
@@ -142,7 +143,13 @@ pub async fn scan(
         locate(
             g,
             line,
-            Guess { crossing: guess, enters: after <= 0.0, in_doubt: false, cut: 0.5 },
+            Guess {
+                crossing: guess,
+                enters: after <= 0.0,
+                in_doubt: false,
+                cut: 0.5,
+                nudge: 0.5 * within,
+            },
             [from, to],
             within,
             pair,

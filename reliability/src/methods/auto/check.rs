@@ -195,8 +195,9 @@ impl<'a> Check<'a> {
         let (law, count) = (predicted.law, predicted.crossings.len());
         let main = predicted.main_crossing().unwrap_or(0);
         let centre = predicted.crossings[main].at;
-        // Such a step changes the line's probability by 15% or less.
-        let within = f64::min(0.15, 3.0 * self.tolerance) / centre.abs().clamp(1.5, 6.0);
+        // Such a step changes the line's probability by about this share.
+        let step_for = |share: f64| share / centre.abs().clamp(1.5, 6.0);
+        let within = step_for(f64::min(0.15, 3.0 * self.tolerance));
         let farthest =
             law.beyond(1e-4 * SLIGHT * self.mass.min(1.0)).max(predicted.crossings[count - 1].at);
         let nearest = predicted.from.max(-farthest);
@@ -243,6 +244,7 @@ impl<'a> Check<'a> {
                     enters: i % 2 == 0,
                     in_doubt,
                     cut: 0.3 + 0.4 * self.seed.sobol(index, 4),
+                    nudge: 0.5 * step_for(0.15),
                 };
                 trace::locate(g, &predicted, guess, bounds(i), within, &[])
             };
