@@ -66,7 +66,7 @@ impl Learner {
                 .map(|run| self.subspace.project(&run.0).norm())
                 .reduce(f64::min);
             let points = sweep(dimension, failing.map_or(5.0, |nearest| nearest + 0.7), self.seed);
-            g.evaluate(&points.iter().map(|y| self.subspace.lift(y)).collect::<Vec<_>>()).await?;
+            self.run(g, &points).await?;
         }
         let mut challenges = 0;
         for round in 0.. {
@@ -76,34 +76,19 @@ impl Learner {
             let rays = self.survey(&kriging, &runs);
             g.progress("learning a Kriging model", Some(self.mass).filter(|&mass| mass > 0.0));
             // Each call adds runs at least once, so that no model is believed untried.
-            let (mut batch, doubt) = self.choose(&kriging, &blanks);
+            let (batch, doubt) = self.choose(&kriging, &blanks);
             let sure = doubt < DOUBT[usize::from(dimension > 2)] && round > 0;
             if dimension > 2 && (sure || round == MOST_ROUNDS) && challenges < MOST_CHALLENGES {
-                batch = self.challenge(&kriging);
-                let responses = g
-                    .evaluate(&batch.iter().map(|y| self.subspace.lift(y)).collect::<Vec<_>>())
-                    .await?;
+                let responses = self.run(g, &self.challenge(&kriging)).await?;
                 if responses.iter().any(|response| response.fails() == Some(true)) {
                     challenges += 1;
                     continue;
                 }
             }
             if sure || round >= MOST_ROUNDS + 2 * challenges || runs.len() >= MOST_RUNS {
-                return Ok(rays
-                    .aim()
-                    .map(|_| {
-                        Learnt::new(
-                            self.subspace.clone(),
-                            kriging,
-                            runs.len(),
-                            &self.aim,
-                            self.mass,
-                            self.seed,
-                        )
-                    })
-                    .filter(|model| model.mass > 0.0));
+                return Ok(rays.aim().and_then(|_| self.finish(kriging, runs.len())));
             }
-            g.evaluate(&batch.iter().map(|y| self.subspace.lift(y)).collect::<Vec<_>>()).await?;
+            self.run(g, &batch).await?;
         }
         Ok(None)
     }
@@ -112,15 +97,21 @@ impl Learner {
     pub fn refit<G: LimitState>(&mut self, g: &Probe<'_, G>) -> Option<Learnt> {
         let (runs, _) = self.training(&g.runs());
         let kriging = Kriging::fit(&runs, &mut self.tuning)?;
-        Some(Learnt::new(
-            self.subspace.clone(),
-            kriging,
-            runs.len(),
-            &self.aim,
-            self.mass,
-            self.seed,
-        ))
-        .filter(|model| model.mass > 0.0)
+        self.finish(kriging, runs.len())
+    }
+
+    fn finish(&self, kriging: Kriging, runs: usize) -> Option<Learnt> {
+        let model =
+            Learnt::new(self.subspace.clone(), kriging, runs, &self.aim, self.mass, self.seed);
+        (model.mass > 0.0).then_some(model)
+    }
+
+    async fn run(
+        &self,
+        g: &impl LimitState,
+        points: &[Standard],
+    ) -> Result<Vec<Response>, Unresolved> {
+        g.evaluate(&points.iter().map(|y| self.subspace.lift(y)).collect::<Vec<_>>()).await
     }
 
     /// The runs to fit, newest first, and the points that gave nothing. A run that gave only its
