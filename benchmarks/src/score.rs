@@ -3,7 +3,6 @@
 use std::time::Instant;
 
 use betapoint_common::result::Verdict;
-use rayon::prelude::*;
 
 use crate::problems::Problem;
 use crate::{Error, solver};
@@ -44,7 +43,8 @@ pub fn cases(
             seconds: start.elapsed().as_secs_f64(),
         })
     };
-    seeds.into_par_iter().map(case).collect()
+    // One after another: a thread that waited for its rays would take up another seed, on the clock.
+    seeds.map(case).collect()
 }
 
 /// The head of a Markdown table of [`row`]s.
