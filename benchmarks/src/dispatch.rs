@@ -111,7 +111,7 @@ async fn pretend(
             finished.get_or_init(Instant::now);
             let outcome = Some(v1::finished::Outcome::Outputs(v1::Outputs {
                 values: vec![1.0],
-                gradients: Vec::new(),
+                ..Default::default()
             }));
             send(Kind::Finished(v1::Finished { key, attempts: 1, seconds: 1.0, outcome }))?;
             send(Kind::Heartbeat(v1::Heartbeat {}))?;
@@ -129,7 +129,7 @@ pub fn replay() -> Result<(), Error> {
         let solve = |x: &[f64]| {
             let (key, outcome) = (
                 |inputs| RunKey { model: digest.clone(), inputs },
-                Outcome::Succeeded(Outputs { values: vec![x[0]], gradients: Vec::new() }),
+                Outcome::Succeeded(Outputs { values: vec![x[0]], ..Default::default() }),
             );
             let run = |inputs| Run {
                 key: key(inputs),

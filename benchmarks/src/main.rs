@@ -4,7 +4,7 @@ mod dispatch;
 
 use std::time::Instant;
 
-use betapoint_benchmarks::{Error, problems, score, solver};
+use betapoint_benchmarks::{Error, building, problems, score, solver};
 use clap::{Parser, ValueEnum};
 
 /// Measures betapoint on problems with known answers.
@@ -36,6 +36,8 @@ enum Suite {
     Awkward,
     /// Problems on which nothing was tuned
     HeldOut,
+    /// The example seismic-building
+    Building,
     /// The speed of crude Monte Carlo on a formula
     MonteCarlo,
     /// Bucher's table 1, for asymptotic sampling
@@ -55,6 +57,7 @@ fn main() -> Result<(), Error> {
         Suite::Rotated => problems::rotated()?,
         Suite::Awkward => problems::awkward()?,
         Suite::HeldOut => problems::held_out()?,
+        Suite::Building => return seismic_building(cli.from..cli.from + cli.seeds as u64),
         Suite::MonteCarlo => return monte_carlo(),
         Suite::Asymptotic => return asymptotic(),
         Suite::Overhead => return dispatch::overhead(),
@@ -70,6 +73,25 @@ fn main() -> Result<(), Error> {
     }
     all.first().ok_or("no problem has such a name")?;
     println!("{}", score::row(&format!("**All {}**", all.len()), "", &all));
+    Ok(())
+}
+
+fn seismic_building(seeds: std::ops::Range<u64>) -> Result<(), Error> {
+    println!(
+        "| Seed | Error | Verdict | Design points | Runs | Rounds |\n|---|---|---|---|---|---|"
+    );
+    for seed in seeds {
+        let result = building::analyse(seed)?;
+        let (answer, cost) = (&result.limit_states[0], result.evaluations);
+        let error = 100.0 * (answer.pf.unwrap_or(f64::NAN) / building::PF - 1.0);
+        let betas: Vec<f64> = answer.design_points.iter().map(|point| point.beta).collect();
+        println!(
+            "| {seed} | {error:+.1}% | {} | {betas:.3?} | {} | {} |",
+            answer.verdict.name(),
+            cost.solver_runs,
+            cost.rounds
+        );
+    }
     Ok(())
 }
 

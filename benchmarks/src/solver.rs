@@ -42,7 +42,7 @@ impl<F: Fn(&[f64]) -> Vec<f64>> Runner for InProcess<F> {
         inputs.into_iter().try_for_each(|inputs| {
             let values = self.0(&inputs.values());
             let outcome = if values.iter().all(|value| value.is_finite()) {
-                Outcome::Succeeded(Outputs { values, gradients: Vec::new() })
+                Outcome::Succeeded(Outputs { values, ..Outputs::default() })
             } else {
                 Outcome::Failed(Failure { reason: "not finite".into(), log: String::new() })
             };

@@ -80,7 +80,7 @@ pub async fn result(args::Fetch { target, wait }: args::Fetch) -> Result<ExitCod
         watch(&target.user.access, &target.id, show).await?;
     }
     let mut json = Vec::new();
-    fetch(&target.user.access, &target.id, Product::Result, &mut json).await?;
+    fetch(&target.user.access, &target.id, Product::Result, "", &mut json).await?;
     study::present(&serde_json::from_slice(&json).map_err(io::Error::other)?, target.user.json)
 }
 
@@ -130,9 +130,10 @@ pub async fn fetch(
     access: &Path,
     id: &str,
     product: Product,
+    table: &str,
     out: &mut impl Write,
 ) -> Result<(), Error> {
-    let request = FetchRequest { id: id.into(), product: product.into() };
+    let request = FetchRequest { id: id.into(), product: product.into(), table: table.into() };
     let mut chunks = connect(access).await?.fetch(request).await?.into_inner();
     while let Some(chunk) = chunks.message().await? {
         out.write_all(&chunk.data)?;

@@ -4,6 +4,7 @@ mod args;
 mod client;
 mod cluster;
 mod error;
+mod init;
 mod local;
 mod progress;
 mod stored;
@@ -33,9 +34,15 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
         match command {
             Command::Run(args) => study::run(args).await,
             Command::Check(args) => study::check(args).await,
-            Command::Report(args) => stored::show(&args, Product::Report).await,
-            Command::Export(args) => stored::show(&args, Product::Export).await,
-            Command::Logs(args) => stored::show(&args, Product::Logs).await,
+            Command::Report(args) => stored::show(&args, Product::Report, "").await,
+            Command::Export(args::Export { stored, table: None }) => {
+                stored::show(&stored, Product::Export, "").await
+            }
+            Command::Export(args::Export { stored, table: Some(table) }) => {
+                stored::show(&stored, Product::Table, &table).await
+            }
+            Command::Init(args) => init::init(&args),
+            Command::Logs(args) => stored::show(&args, Product::Logs, "").await,
             Command::Salvage(args) => stored::salvage(&args),
             Command::Serve(args) => cluster::serve(args).await,
             Command::Worker(args) => cluster::worker(args).await,

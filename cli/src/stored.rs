@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use betapoint_coordinator::store::{self, Selection, Store, StoreError};
-use betapoint_coordinator::{FailedRuns, REPORT_FILE};
+use betapoint_coordinator::{FailedRuns, products};
 use betapoint_proto::v1::fetch_request::Product;
 use betapoint_report::{RunsCsv, counted};
 
@@ -27,19 +27,36 @@ fn open(campaign: &Path) -> Result<(Store, PathBuf), Error> {
 }
 
 /// Prints a product of a campaign here, or else of a submitted one.
-pub async fn show(args: &args::Stored, product: Product) -> Result<ExitCode, Error> {
+pub async fn show(args: &args::Stored, product: Product, table: &str) -> Result<ExitCode, Error> {
     let folder = folder_of(&args.campaign);
     match (&args.access, product) {
         (Some(access), _) if !args.campaign.exists() => {
-            client::fetch(access, &args.campaign.to_string_lossy(), product, &mut io::stdout())
-                .await?
+            client::fetch(
+                access,
+                &args.campaign.to_string_lossy(),
+                product,
+                table,
+                &mut io::stdout(),
+            )
+            .await?
         }
         _ if !folder.join(store::FILE).exists() => {
             return Err(Error::Store(folder, StoreError::Missing));
         }
         (_, Product::Logs) => print(&FailedRuns::of(&folder).logs())?,
         (_, Product::Export) => export(&folder)?,
-        _ => print(&std::fs::read_to_string(folder.join(REPORT_FILE))?)?,
+        (_, Product::Table) => {
+            _ = io::copy(
+                &mut products::table(&folder, table).map_err(Error::Arguments)?,
+                &mut io::stdout(),
+            )?
+        }
+        _ => print(&products::report(&folder).ok_or_else(|| {
+            io::Error::other(format!(
+                "{} has no report yet; `betapoint run` writes one as it starts",
+                folder.display()
+            ))
+        })?)?,
     }
     Ok(ExitCode::SUCCESS)
 }

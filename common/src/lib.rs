@@ -1,6 +1,8 @@
 //! The study file, formulas, and the types that coordinator and worker share.
 
+pub mod detail;
 pub mod formula;
+pub mod mesh;
 pub mod model;
 pub mod number;
 pub mod result;

@@ -22,6 +22,13 @@ pub fn written(value: f64) -> String {
     }
 }
 
+/// `value` as C's `%E` prints it, with a signed exponent of at least two digits.
+pub fn scientific(value: f64, decimals: usize) -> String {
+    let text = format!("{value:.decimals$E}");
+    let (mantissa, exponent) = text.split_once('E').unwrap_or((&text, "0"));
+    format!("{mantissa}E{:+03}", exponent.parse().unwrap_or(0))
+}
+
 /// `value` right-aligned in exactly `width` characters, with a decimal point and as many digits
 /// as fit. `None` if fewer than three would.
 pub fn in_width(value: f64, width: usize) -> Option<String> {

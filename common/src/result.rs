@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use crate::detail::{Convergence, Detail, FailedRun};
 use crate::model::Digest;
 
 /// The version of this layout. Fields are added without changing it.
@@ -40,6 +41,9 @@ pub struct StudyResult {
     pub model_digest: Option<Digest>,
     /// The study file, with the command line's changes.
     pub study: serde_json::Value,
+    /// The first of the runs that failed, for the report.
+    #[serde(skip)]
+    pub failures: Vec<FailedRun>,
 }
 
 impl StudyResult {
@@ -124,6 +128,49 @@ pub struct Answer {
     pub steps: Vec<String>,
     /// What to know before using the number.
     pub warnings: Vec<String>,
+    /// The locations, if the limit state uses array outputs. The rest is then for failure at any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub map: Option<MapSummary>,
+    /// What only the report and the campaign's tables show.
+    #[serde(skip)]
+    pub detail: Detail,
+}
+
+impl Answer {
+    /// The tables in the campaign's folder that belong to it.
+    pub fn files(&self) -> impl Iterator<Item = &String> {
+        self.map.iter().flat_map(|map| &map.files)
+    }
+}
+
+/// The worst locations of a limit state over array outputs.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MapSummary {
+    /// `node` or `element`.
+    pub of: String,
+    /// How many locations there are.
+    pub locations: usize,
+    /// The files in the campaign's folder that hold them all.
+    pub files: Vec<String>,
+    /// The most likely to fail, first.
+    pub worst: Vec<Location>,
+}
+
+/// The answer for one location on its own.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Location {
+    /// Its number in the solver's files.
+    pub id: u64,
+    /// Where it is, if there is a mesh.
+    pub position: Option<[f64; 3]>,
+    /// How far the answer can be trusted.
+    pub verdict: Verdict,
+    /// The probability of failure.
+    pub pf: Option<f64>,
+    /// -Φ⁻¹(pf).
+    pub beta: Option<f64>,
+    /// The 95% interval of pf.
+    pub interval: Option<[f64; 2]>,
 }
 
 /// Derivatives of pf. One that the method cannot give is left out.
@@ -244,6 +291,9 @@ pub struct Progress {
     pub queued: u64,
     /// The stage of each limit state and system.
     pub stages: IndexMap<String, Stage>,
+    /// The first of the runs that failed, for the report.
+    #[serde(skip)]
+    pub failures: Vec<FailedRun>,
 }
 
 /// What is being done for one limit state.
@@ -257,4 +307,7 @@ pub struct Stage {
     /// few variables where that is largest.
     #[serde(default)]
     pub sensitivities: ByName,
+    /// The provisional pf so far, for the report.
+    #[serde(skip)]
+    pub convergence: Convergence,
 }

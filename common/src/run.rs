@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::mesh::Mesh;
 use crate::model::{Digest, Model};
 use crate::number;
 
@@ -49,23 +50,66 @@ pub struct RunKey {
 /// What a successful run gave. Every number is finite.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Outputs {
-    /// In the order of [`Model::outputs`].
+    /// In the order of [`Model::outputs`]. That of an array is its largest.
     pub values: Vec<f64>,
     /// By output and then by input, where the solver gave them. Empty without gradients.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub gradients: Vec<Vec<Option<f64>>>,
+    /// The array outputs, in the same order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub arrays: Vec<Array>,
+    /// Where their locations are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mesh: Option<Mesh>,
+}
+
+/// An output with a value at each of many locations.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Array {
+    /// Its position in [`Model::outputs`].
+    pub output: usize,
+    /// Whether the locations are elements, and not nodes.
+    pub of_elements: bool,
+    /// Each location's number. An element comes once for each of its integration points.
+    pub ids: Vec<u64>,
+    /// The value there.
+    pub values: Vec<f64>,
 }
 
 impl Outputs {
+    /// How many numbers these are, roughly.
+    pub fn size(&self) -> usize {
+        let arrays = self.arrays.iter().map(|array| 2 * array.values.len());
+        let gradients = self.gradients.iter().map(|row| 2 * row.len());
+        let mesh = self.mesh.iter().map(|mesh| 4 * mesh.nodes.len() + 16 * mesh.elements.len());
+        self.values.len() + arrays.chain(gradients).chain(mesh).sum::<usize>()
+    }
+
+    /// The values, with each array's at position `location`.
+    pub fn values_at(&self, location: usize) -> Vec<f64> {
+        let mut values = self.values.clone();
+        for array in &self.arrays {
+            values[array.output] = array.values.get(location).copied().unwrap_or(f64::NAN);
+        }
+        values
+    }
+
     /// Whether these are finite, and as many as `model` has.
     pub fn fit(&self, model: &Model) -> bool {
+        let due = (0..model.outputs.len()).filter(|&output| model.outputs[output].each.is_some());
         self.values.len() == model.outputs.len()
+            && self.arrays.iter().map(|array| array.output).eq(due)
+            && self
+                .arrays
+                .iter()
+                .all(|array| !array.ids.is_empty() && array.ids.len() == array.values.len())
             && [0, self.values.len()].contains(&self.gradients.len())
             && self.gradients.iter().all(|row| row.len() == model.inputs.len())
             && self
                 .values
                 .iter()
                 .chain(self.gradients.iter().flatten().flatten())
+                .chain(self.arrays.iter().flat_map(|array| &array.values))
                 .all(|v| v.is_finite())
     }
 }

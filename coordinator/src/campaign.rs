@@ -16,17 +16,13 @@ use betapoint_reliability::Standard;
 use crate::analysis::{self, News, Runner};
 use crate::dispatch::{CampaignId, Load, Workload};
 use crate::failed::{FailedRuns, explanation};
-use crate::files::{Files, write_atomically};
+use crate::files::Files;
 use crate::hub::{Hub, Update};
 use crate::store::{Selection, StoreError};
-use crate::{Coordinator, Stop};
+use crate::{Coordinator, Stop, products};
 
-/// The result's name in a campaign's folder.
-pub const RESULT_FILE: &str = "result.json";
-/// The report's.
-pub const REPORT_FILE: &str = "report.html";
-/// A sweep's curves.
-const SWEEP_FILE: &str = "sweep.csv";
+/// How often the report of a running campaign is rewritten, if it has news.
+const REPORTING: Duration = Duration::from_secs(2);
 /// How often the observer hears of progress, and a cancellation is noticed.
 const PULSE: Duration = Duration::from_millis(100);
 
@@ -86,28 +82,16 @@ impl Campaign {
         }
     }
 
-    /// Analyses the study and writes [`RESULT_FILE`]. Blocks until then.
+    /// Analyses the study, and writes its result, report and tables. Blocks until then.
     pub fn run(&self, observer: &dyn Observer) -> Result<StudyResult, Stop> {
-        let path = self.folder.join(RESULT_FILE);
-        // If this analysis stops early, the last one's result must not pass for its own.
-        let _ = std::fs::rename(&path, path.with_extension("previous.json"));
-        for stale in [REPORT_FILE, SWEEP_FILE] {
-            let _ = std::fs::remove_file(self.folder.join(stale));
-        }
+        products::retire(&self.folder);
         let runs = Runs::open(self, observer)?;
-        let mut result = analysis::analyse(&self.study, &runs)?;
-        observer.progress(&runs.latest.borrow());
+        let unfinished = |stop: &Stop| {
+            products::write_unfinished(&self.folder, &self.study, &runs.latest.borrow(), Some(stop))
+        };
+        let mut result = analysis::analyse(&self.study, &runs).inspect_err(unfinished)?;
         result.warnings.append(&mut runs.warnings.borrow_mut());
-        write_atomically(&path, result.to_json().as_bytes(), 0o666)
-            .map_err(Stop::writing(&path))?;
-        let (path, page) = (self.folder.join(REPORT_FILE), betapoint_report::page(&result));
-        write_atomically(&path, page.as_bytes(), 0o666).map_err(Stop::writing(&path))?;
-        if let Some(sweep) = &result.sweep {
-            let path = self.folder.join(SWEEP_FILE);
-            betapoint_report::sweep_csv(sweep)
-                .and_then(|csv| write_atomically(&path, &csv, 0o666))
-                .map_err(Stop::writing(&path))?;
-        }
+        products::write_all(&self.folder, &self.study, &result)?;
         Ok(result)
     }
 
@@ -137,15 +121,16 @@ struct Runs<'a> {
     /// run fails, the set-up is at fault and not the structure.
     first: OnceCell<Inputs>,
     last_report: Cell<Option<Instant>>,
-    /// The progress at the end, which may have come too soon after the last to be reported.
     latest: RefCell<Progress>,
+    /// When the report was last written, and what it showed.
+    written: RefCell<Option<(Instant, Progress)>>,
     warnings: RefCell<Vec<String>>,
 }
 
 impl<'a> Runs<'a> {
     fn open(campaign: &'a Campaign, observer: &'a dyn Observer) -> Result<Self, Stop> {
         let (sender, updates) = mpsc::channel();
-        let (first, last_report, latest, warnings) = Default::default();
+        let (first, last_report, latest, written, warnings) = Default::default();
         let runs = Self {
             campaign,
             observer,
@@ -154,6 +139,7 @@ impl<'a> Runs<'a> {
             first,
             last_report,
             latest,
+            written,
             warnings,
         };
         campaign.study.solver.as_ref().map_or(Ok(()), |solver| runs.subscribe(solver, sender))?;
@@ -283,14 +269,31 @@ impl Runner for Runs<'_> {
     }
 
     fn report(&self, progress: &Progress) -> Result<(), Stop> {
-        if progress.stages.values().all(|stage| stage.doing == analysis::DONE) {
-            self.latest.replace(progress.clone());
-        }
-        if self.last_report.get().is_none_or(|last| last.elapsed() >= PULSE) {
+        let cancelled = self.campaign.cancel.0.load(Ordering::Relaxed);
+        if cancelled || self.last_report.get().is_none_or(|last| last.elapsed() >= PULSE) {
             self.last_report.set(Some(Instant::now()));
+            self.latest.replace(progress.clone());
             self.observer.progress(progress);
+            let written = &mut *self.written.borrow_mut();
+            if written
+                .as_ref()
+                .is_none_or(|(when, shown)| when.elapsed() >= REPORTING && shown != progress)
+            {
+                products::write_unfinished(
+                    &self.campaign.folder,
+                    &self.campaign.study,
+                    progress,
+                    None,
+                );
+                *written = Some((Instant::now(), progress.clone()));
+            }
         }
-        if self.campaign.cancel.0.load(Ordering::Relaxed) { Err(Stop::Cancelled) } else { Ok(()) }
+        if cancelled { Err(Stop::Cancelled) } else { Ok(()) }
+    }
+
+    fn conclude(&self, progress: &Progress) -> Result<(), Stop> {
+        self.observer.progress(progress);
+        Ok(())
     }
 }
 

@@ -9,6 +9,7 @@ pub mod dispatch;
 mod failed;
 mod files;
 mod hub;
+pub mod products;
 mod registry;
 mod service;
 pub mod slurm;
@@ -19,10 +20,11 @@ use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
 use betapoint_common::run::Failure;
-pub use campaign::{Campaign, Cancel, Observer, REPORT_FILE, RESULT_FILE};
+pub use campaign::{Campaign, Cancel, Observer};
 use dispatch::Policy;
 pub use failed::FailedRuns;
 pub use hub::Arrival;
+pub use products::{REPORT_FILE, RESULT_FILE};
 pub use service::{ACCESS_FILE, Listen, Listening, WORKER_FILE};
 use store::{Store, StoreError};
 

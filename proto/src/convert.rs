@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use betapoint_common::model::Limits;
-use betapoint_common::run::{Failure, Inputs, Outcome, Outputs, Run, RunKey};
+use betapoint_common::run::{Array, Failure, Inputs, Outcome, Outputs, Run, RunKey};
 
 use crate::v1;
 
@@ -75,10 +75,20 @@ impl From<Report> for v1::Finished {
             slopes: row.into_iter().map(|slope| slope.unwrap_or(f64::NAN)).collect(),
         };
         let outcome = match run.outcome {
-            Outcome::Succeeded(Outputs { values, gradients }) => {
+            Outcome::Succeeded(Outputs { values, gradients, arrays, mesh }) => {
+                let array = |Array { output, of_elements, ids, values }| v1::Array {
+                    output: output as u32,
+                    of_elements,
+                    ids,
+                    values,
+                };
                 v1::finished::Outcome::Outputs(v1::Outputs {
                     values,
                     gradients: gradients.into_iter().map(gradient).collect(),
+                    arrays: arrays.into_iter().map(array).collect(),
+                    mesh: mesh
+                        .and_then(|mesh| serde_json::to_string(&mesh).ok())
+                        .unwrap_or_default(),
                 })
             }
             Outcome::Failed(Failure { reason, log }) => {
@@ -101,9 +111,18 @@ impl v1::Finished {
             row.slopes.into_iter().map(|s| Some(s).filter(|s| !s.is_nan())).collect()
         };
         let (outcome, files) = match self.outcome.ok_or(Malformed("the outcome is missing"))? {
-            v1::finished::Outcome::Outputs(v1::Outputs { values, gradients }) => {
+            v1::finished::Outcome::Outputs(v1::Outputs { values, gradients, arrays, mesh }) => {
                 let gradients = gradients.into_iter().map(gradient).collect();
-                (Outcome::Succeeded(Outputs { values, gradients }), Vec::new())
+                let array = |v1::Array { output, of_elements, ids, values }| Array {
+                    output: output as usize,
+                    of_elements,
+                    ids,
+                    values,
+                };
+                let arrays = arrays.into_iter().map(array).collect();
+                let mesh = (!mesh.is_empty()).then(|| serde_json::from_str(&mesh)).transpose();
+                let mesh = mesh.map_err(|_| Malformed("the mesh cannot be read"))?;
+                (Outcome::Succeeded(Outputs { values, gradients, arrays, mesh }), Vec::new())
             }
             v1::finished::Outcome::Failure(v1::Failure { reason, log, files }) => {
                 (Outcome::Failed(Failure { reason, log }), files)

@@ -1,5 +1,6 @@
 //! What a method answers, and how far that can be trusted.
 
+use crate::decomposition::Profile;
 use crate::normal::{self, Tails};
 use crate::sensitivity::Evidence;
 use crate::{Joint, Physical, Standard};
@@ -142,6 +143,10 @@ pub struct Estimate {
     pub design_points: Vec<DesignPoint>,
     /// Where the probability lies, for its sensitivities.
     pub evidence: Evidence,
+    /// The curves of the decomposition at the first design point, if one was made.
+    pub profiles: Vec<Profile>,
+    /// A point of each failure region that a search has met, converged or not.
+    pub regions: Vec<Standard>,
     /// What was done to reach the answer, in plain words.
     pub steps: Vec<String>,
     /// What the user should know before using the number.
@@ -151,8 +156,9 @@ pub struct Estimate {
 impl Estimate {
     /// An answer with nothing beside it.
     pub fn new(standing: Standing) -> Self {
-        let (estimates, design_points, evidence, steps, warnings) = Default::default();
-        Self { standing, estimates, design_points, evidence, steps, warnings }
+        let (estimates, design_points, evidence, profiles, regions, steps, warnings) =
+            Default::default();
+        Self { standing, estimates, design_points, evidence, profiles, regions, steps, warnings }
     }
 
     /// Makes `probability` the answer, and records it under `name`.

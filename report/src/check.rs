@@ -1,5 +1,6 @@
 //! A study as betapoint understood it.
 
+use betapoint_common::model::Protocol;
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{Plan, Study};
 
@@ -11,7 +12,8 @@ const MOST_PAIRS: usize = 20;
 /// The variables' moments, the correlations, the model and the planned cost.
 pub fn understood(study: &Study) -> String {
     let mut blocks: Vec<String> = study.title.iter().map(|title| plain(title) + "\n").collect();
-    blocks.extend([variables(study), correlations(study), model(study), plan(study)]);
+    blocks.extend(tables(study).iter().map(|(_, rows)| table("", rows)));
+    blocks.push(plan(study));
     blocks.push(match &study.plan {
  Plan::Single => String::new(),
  Plan::Sweep(name, values) => format!("That is for each of {} of {name}, less the runs that they share.\n", counted(values.len() as u64, "value")),
@@ -26,12 +28,15 @@ pub fn understood(study: &Study) -> String {
 pub fn trial(study: &Study, outputs: Option<&Outputs>) -> String {
     let names =
         study.solver.iter().flat_map(|solver| &solver.model.outputs).map(|output| &output.name);
-    let values = outputs.map_or(&[][..], |outputs| &outputs.values);
+    let run = std::sync::Arc::new(outputs.cloned().unwrap_or_default());
     let mut rows: Vec<_> = names
-        .zip(values)
+        .zip(&run.values)
         .map(|(name, value)| row(["output", name, &format!("{value:?}")]))
         .collect();
-    for (name, g) in study.problem.at_medians(values) {
+    for array in &run.arrays {
+        rows[array.output].push(format!("the largest of {}", array.values.len()));
+    }
+    for (name, g) in study.problem.at_medians_of(&run) {
         let side = match g {
             _ if g.is_nan() => "undefined",
             _ if g <= 0.0 => "fails",
@@ -42,7 +47,13 @@ pub fn trial(study: &Study, outputs: Option<&Outputs>) -> String {
     format!("With every variable at its median:\n{}", table("  ", &rows))
 }
 
-fn variables(study: &Study) -> String {
+/// The study's parts that have content, each with whether its first row is a heading.
+pub(crate) fn tables(study: &Study) -> Vec<(bool, Vec<Vec<String>>)> {
+    let all = [(true, variables(study)), (true, correlations(study)), (false, model(study))];
+    all.into_iter().filter(|(_, rows)| rows.len() > 1).collect()
+}
+
+fn variables(study: &Study) -> Vec<Vec<String>> {
     let problem = &study.problem;
     let [low, median, high] = [-3.09, 0.0, 3.09].map(|u| problem.joint.marginal_values(u));
     let mut rows =
@@ -61,10 +72,10 @@ fn variables(study: &Study) -> String {
             &high,
         ]));
     }
-    table("", &rows)
+    rows
 }
 
-fn correlations(study: &Study) -> String {
+fn correlations(study: &Study) -> Vec<Vec<String>> {
     let (joint, name) = (&study.problem.joint, |i: usize| &study.problem.variables[i].name);
     let mut rows = vec![row(["correlation", "Pearson", "in normal space"])];
     for (given, normal) in
@@ -73,34 +84,39 @@ fn correlations(study: &Study) -> String {
         let pair = format!("{}, {}", name(given.between[0]), name(given.between[1]));
         rows.push(row([&pair, &given.value.to_string(), &format!("{:.6}", normal.value)]));
     }
-    match joint.correlations().len() {
-        0 => String::new(),
-        count @ 1.. if count > MOST_PAIRS => {
-            format!("{}and {} more\n", table("", &rows), count - MOST_PAIRS)
-        }
-        _ => table("", &rows),
+    if let more @ 1.. = joint.correlations().len().saturating_sub(MOST_PAIRS) {
+        rows.push(row([&format!("and {more} more"), "", ""]));
     }
+    rows
 }
 
-fn model(study: &Study) -> String {
-    let Some(model) = study.solver.as_ref().map(|solver| &solver.model) else {
-        return String::new();
-    };
-    let outputs: Vec<&str> = model.outputs.iter().map(|output| output.name.as_str()).collect();
-    let rows = [
-        row(["command", &model.command.join(" ")]),
-        row(["inputs", &model.inputs.join(", ")]),
+fn model(study: &Study) -> Vec<Vec<String>> {
+    let Some(model) = study.solver.as_ref().map(|solver| &solver.model) else { return Vec::new() };
+    let mut inputs: Vec<&str> = model.inputs.iter().map(String::as_str).collect();
+    let mut outputs: Vec<&str> = model.outputs.iter().map(|output| output.name.as_str()).collect();
+    let mut rows: Vec<_> =
+        model.commands().map(|words| row(["command", &words.join(" ")])).collect();
+    if let Some(interface) = &model.interface {
+        rows.push(match &interface.protocol {
+            Protocol::Dakota => {
+                row(["interface", "a Dakota driver, with inputs and outputs in this order"])
+            }
+            Protocol::Umbridge(server) => row([
+                "interface",
+                &format!("UM-Bridge at {}, with inputs and outputs in this order", server.url),
+            ]),
+        });
+        inputs = interface.inputs.iter().filter_map(|&rank| inputs.get(rank).copied()).collect();
+        outputs = interface.outputs.iter().filter_map(|&rank| outputs.get(rank).copied()).collect();
+    }
+    let identity =
+        format!("{}, digest {}", counted(model.files.len() as u64, "file"), model.digest().short());
+    rows.extend([
+        row(["inputs", &inputs.join(", ")]),
         row(["outputs", &outputs.join(", ")]),
-        row([
-            "model",
-            &format!(
-                "{}, digest {}",
-                counted(model.files.len() as u64, "file"),
-                model.digest().short()
-            ),
-        ]),
-    ];
-    table("", &rows)
+        row(["model", &identity]),
+    ]);
+    rows
 }
 
 fn plan(study: &Study) -> String {

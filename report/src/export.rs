@@ -85,6 +85,21 @@ pub(crate) fn text(cell: &str) -> String {
     }
 }
 
+/// A number with all its digits, or nothing.
+pub(crate) fn cell(value: Option<f64>) -> String {
+    value.map_or(String::new(), |value| format!("{value:?}"))
+}
+
+/// A whole table.
+pub(crate) fn csv(
+    head: Vec<String>,
+    rows: impl Iterator<Item = Vec<String>>,
+) -> io::Result<Vec<u8>> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    std::iter::once(head).chain(rows).try_for_each(|row| writer.write_record(row))?;
+    writer.into_inner().map_err(|error| error.into_error())
+}
+
 /// Keeps the kind of the error, so that a closed pipe is still known as one.
 fn as_io(error: csv::Error) -> io::Error {
     match error.into_kind() {

@@ -3,6 +3,7 @@
 mod check;
 mod export;
 mod layout;
+mod maps;
 mod page;
 mod plans;
 mod status;
@@ -11,7 +12,8 @@ mod summary;
 pub use check::{trial, understood};
 pub use export::RunsCsv;
 pub use layout::counted;
-pub use page::page;
+pub use maps::{map_csv, map_vtk};
+pub use page::{finished_page, page, unfinished_page};
 pub use plans::sweep_csv;
 pub use status::status;
 pub use summary::{progress, summary};

@@ -4,7 +4,7 @@ use std::io;
 
 use betapoint_common::result::{Design, DesignStatus, Sweep};
 
-use crate::export::text;
+use crate::export::{cell, csv, text};
 use crate::layout::{counted, number, plain, row, table};
 use crate::summary::answer_row;
 
@@ -33,41 +33,29 @@ pub fn sweep(sweep: &Sweep) -> Vec<String> {
 
 /// The same as CSV, a row for each value and limit state.
 pub fn sweep_csv(sweep: &Sweep) -> io::Result<Vec<u8>> {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record([
-        &text(&sweep.parameter),
-        "limit_state",
-        "pf",
-        "lower",
-        "upper",
-        "beta",
-        "verdict",
-    ])?;
-    let cell = |value: Option<f64>| value.map_or(String::new(), |value| format!("{value:?}"));
-    for case in &sweep.cases {
-        for (name, answer) in case.answers() {
+    let head =
+        row([&text(&sweep.parameter), "limit_state", "pf", "lower", "upper", "beta", "verdict"]);
+    let answers =
+        sweep.cases.iter().flat_map(|case| case.answers().map(|answer| (case.value, answer)));
+    csv(
+        head,
+        answers.map(|(value, (name, answer))| {
             let [lower, upper] = [0, 1].map(|end| cell(answer.interval.map(|ends| ends[end])));
-            writer.write_record([
-                cell(Some(case.value)),
+            vec![
+                cell(Some(value)),
                 text(name),
                 cell(answer.pf),
                 lower,
                 upper,
                 cell(answer.beta),
                 answer.verdict.name().into(),
-            ])?;
-        }
-    }
-    writer.into_inner().map_err(|error| error.into_error())
+            ]
+        }),
+    )
 }
 
-/// The design, its constraints and its warnings.
-pub fn design(design: &Design) -> String {
-    let status = match design.status {
-        DesignStatus::Optimal => "optimal",
-        DesignStatus::Infeasible => "INFEASIBLE",
-        DesignStatus::Unresolved => "UNRESOLVED",
-    };
+/// The tables of a design's values and of its constraints.
+pub(crate) fn design_rows(design: &Design) -> [Vec<Vec<String>>; 2] {
     let precise = |value: f64| format!("{:?}", format!("{value:.5e}").parse().unwrap_or(value));
     let mut values = vec![row(["objective", &design.objective.map_or("-".into(), precise)])];
     values.extend(design.values.iter().map(|(name, value)| row([name, &precise(*value)])));
@@ -81,6 +69,17 @@ pub fn design(design: &Design) -> String {
             if own.satisfied { "yes" } else { "NO" },
         ])
     }));
+    [values, constraints]
+}
+
+/// The design, its constraints and its warnings.
+pub fn design(design: &Design) -> String {
+    let status = match design.status {
+        DesignStatus::Optimal => "optimal",
+        DesignStatus::Infeasible => "INFEASIBLE",
+        DesignStatus::Unresolved => "UNRESOLVED",
+    };
+    let [values, constraints] = design_rows(design);
     let warnings: String =
         design.warnings.iter().map(|warning| format!("warning: {}\n", plain(warning))).collect();
     let iterations = counted(design.history.len() as u64, "iteration");

@@ -1,6 +1,6 @@
 //! A result as a few short tables.
 
-use betapoint_common::result::{Answer, Evaluations, Progress, StudyResult, Verdict};
+use betapoint_common::result::{Answer, Evaluations, MapSummary, Progress, StudyResult, Verdict};
 
 use crate::layout::{counted, number, plain, row, table};
 
@@ -17,6 +17,17 @@ pub fn summary(result: &StudyResult) -> String {
     blocks.extend(result.answers().flat_map(|(name, answer)| design_points(name, answer)));
 
     blocks.extend(result.answers().filter_map(|(name, answer)| sensitivities(name, answer)));
+    blocks.extend(result.answers().filter_map(|(name, answer)| {
+        let map = answer.map.as_ref()?;
+        let rows = worst_rows(map, MOST_POINTS + 1);
+        Some(format!(
+            "{}: the worst of {}s, each on its own; all are in {}\n{}",
+            plain(name),
+            format_args!("{} {}", map.locations, map.of),
+            plain(&map.files.join(" and ")),
+            table("  ", &rows)
+        ))
+    }));
     let steps = result.answers().filter(|(_, answer)| !answer.steps.is_empty());
     blocks.extend(steps.map(|(name, answer)| {
         format!("{}: how it was reached\n  {}\n", plain(name), answer.steps.join("\n  "))
@@ -78,8 +89,24 @@ pub(crate) fn answer_row(name: &str, answer: &Answer) -> Vec<String> {
     row([name, &pf, &interval, &beta, answer.verdict.name(), &answer.method])
 }
 
-/// The largest of the scale-free sensitivities.
-fn sensitivities(name: &str, answer: &Answer) -> Option<String> {
+/// A table of up to `most` of a map's worst locations.
+pub(crate) fn worst_rows(map: &MapSummary, most: usize) -> Vec<Vec<String>> {
+    let or_dash = |value: Option<f64>| value.map_or("-".into(), number);
+    let rows = map.worst.iter().take(most).map(|own| {
+        let position = own.position.map_or("-".into(), |position| position.map(number).join(", "));
+        row([
+            &own.id.to_string(),
+            &position,
+            &or_dash(own.pf),
+            &or_dash(own.beta),
+            own.verdict.name(),
+        ])
+    });
+    std::iter::once(row([&map.of, "position", "pf", "beta", "verdict"])).chain(rows).collect()
+}
+
+/// The scale-free sensitivities, largest first: what is raised, and the change of pf in percent.
+pub(crate) fn ranked_sensitivities(answer: &Answer) -> Vec<(String, f64)> {
     let variables = answer.sensitivities.scaled.iter().flat_map(|(name, [mean, std])| {
         [
             (format!("mean of {name}, by 1% of its std"), *mean),
@@ -93,7 +120,11 @@ fn sensitivities(name: &str, answer: &Answer) -> Option<String> {
         .map(|(name, change)| (format!("{name}, by 1%"), *change));
     let mut ranked: Vec<_> = variables.chain(parameters).collect();
     ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-    let rows: Vec<_> = ranked
+    ranked
+}
+
+fn sensitivities(name: &str, answer: &Answer) -> Option<String> {
+    let rows: Vec<_> = ranked_sensitivities(answer)
         .iter()
         .take(MOST_VARIABLES)
         .map(|(what, change)| row([what, &format!("{change:+.2}%")]))
@@ -128,7 +159,7 @@ fn design_points(name: &str, answer: &Answer) -> Vec<String> {
     answer.design_points.iter().take(MOST_POINTS).map(describe).collect()
 }
 
-fn cost(count: &Evaluations, has_model: bool) -> String {
+pub(crate) fn cost(count: &Evaluations, has_model: bool) -> String {
     if !has_model {
         return format!("{} of the formulas, no solver", counted(count.points, "evaluation"));
     }

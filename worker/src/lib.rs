@@ -5,6 +5,7 @@ mod cache;
 mod calculix;
 mod evidence;
 pub mod extract;
+mod interface;
 mod jobs;
 mod keeper;
 mod remote;
@@ -69,6 +70,8 @@ enum Fault {
     Keeper(io::Error),
     #[error("cannot use the model: {0}")]
     Model(String),
+    #[error("cannot use the UM-Bridge server at {0}: {1}")]
+    Server(String, String),
 }
 
 /// Works for the coordinator on `connection` until `stop` resolves. No solver outlives the call.

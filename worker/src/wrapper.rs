@@ -5,16 +5,19 @@ use std::io;
 use std::ops::ControlFlow;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use betapoint_common::model::{
-    INPUTS_FILE, Limits, Model, STDERR_FILE, STDOUT_FILE, Template, TemplateError,
+    INPUTS_FILE, Interface, Limits, Model, Protocol, STDERR_FILE, STDOUT_FILE, Template,
+    TemplateError,
 };
 use betapoint_common::number;
 use betapoint_common::run::Outputs;
 use regex::Regex;
 
-use crate::extract::Extractor;
 use crate::extract::lines::each_line;
+use crate::extract::{ExtractError, Extractor};
+use crate::interface::dakota;
 use crate::keeper::{Exit, Launch};
 use crate::{Fault, calculix};
 
@@ -31,12 +34,12 @@ pub enum StageError {
 
 #[derive(Debug)]
 pub struct Wrapper {
-    model: Model,
+    pub model: Model,
     /// The folder that holds the model's files by digest.
     cache: PathBuf,
     /// One for each of the model's files that is a template.
     templates: Vec<Option<Template>>,
-    /// One for each word of the command that is a template.
+    /// One for each word of the commands that is a template.
     words: Vec<Option<Template>>,
     patterns: Vec<Regex>,
     extractor: Extractor,
@@ -46,6 +49,13 @@ impl Wrapper {
     /// Compiles `model`, whose files are in `cache`.
     pub fn new(model: Model, cache: &Path) -> Result<Self, Fault> {
         let invalid = |error: &dyn std::fmt::Display| Fault::Model(error.to_string());
+        if model
+            .interface
+            .as_ref()
+            .is_some_and(|own| !own.fits(model.inputs.len(), model.outputs.len()))
+        {
+            return Err(invalid(&"its interface does not list its inputs and outputs"));
+        }
         let mut templates = Vec::new();
         for file in &model.files {
             let bytes = file
@@ -62,8 +72,8 @@ impl Wrapper {
         let patterns = model.fail_if.iter().map(|pattern| Regex::new(&pattern.regex));
         Ok(Self {
             words: model
-                .command
-                .iter()
+                .commands()
+                .flatten()
                 .map(word)
                 .collect::<Result<_, _>>()
                 .map_err(|e| invalid(&e))?,
@@ -75,18 +85,14 @@ impl Wrapper {
         })
     }
 
-    /// The program's name, for messages.
-    pub fn program(&self) -> &str {
-        self.model.command.first().map_or("", String::as_str)
-    }
-
-    /// Makes `folder` for a run at `inputs`, and says how to start the solver in it.
+    /// Makes `folder` for the worker's run number `id`, at `inputs`, and says how to start each command in it.
     pub fn stage(
         &self,
         folder: &Path,
+        id: u64,
         inputs: &[f64],
         limits: Limits,
-    ) -> Result<Launch, StageError> {
+    ) -> Result<Vec<Launch>, StageError> {
         let render = |template: &Template, name: &str| {
             template
                 .render(&self.model.inputs, inputs)
@@ -114,51 +120,71 @@ impl Wrapper {
             fs::write(folder.join(INPUTS_FILE), format!("{{{}}}\n", entries.join(", ")))?;
         }
 
-        let mut command = self.model.command.clone();
-        for (word, template) in command.iter_mut().zip(&self.words) {
-            if let Some(template) = template {
-                *word = String::from_utf8_lossy(&render(template, "the command")?).into_owned();
-            }
-        }
-        if let Some(program) = command.first_mut()
-            && self
-                .model
-                .files
-                .iter()
-                .any(|file| file.path.as_str() == program.trim_start_matches("./"))
-        {
-            *program = folder.join(&*program).display().to_string();
+        if let Some(interface) = self.dakota() {
+            fs::write(
+                folder.join(dakota::PARAMETERS_FILE),
+                dakota::parameters(&self.model, interface, inputs, id),
+            )?;
         }
         let mut env = self.model.env.clone();
         for name in ["OMP_NUM_THREADS", "BETAPOINT_CPUS"] {
             env.entry(name.into()).or_insert(limits.cpus.to_string());
         }
-        Ok(Launch { command, env, folder: folder.into(), timeout: limits.timeout })
+        let (mut launches, mut templates) = (Vec::new(), self.words.iter());
+        for mut command in self.model.commands().cloned() {
+            for (word, template) in command.iter_mut().zip(&mut templates) {
+                if let Some(template) = template {
+                    *word = String::from_utf8_lossy(&render(template, "the command")?).into_owned();
+                }
+            }
+            let is_sent = self.model.files.iter().any(|file| file.path.as_str() == command[0]);
+            if is_sent || command[0].starts_with("./") {
+                command[0] = folder.join(&command[0]).display().to_string();
+            }
+            command.extend(
+                self.dakota().iter().flat_map(|_| {
+                    [dakota::PARAMETERS_FILE, dakota::RESULTS_FILE].map(String::from)
+                }),
+            );
+            launches.push(Launch {
+                command,
+                env: env.clone(),
+                folder: folder.into(),
+                timeout: limits.timeout,
+            });
+        }
+        Ok(launches)
     }
 
-    /// The outputs of a solver that ended with `exit`, or why the run counts as failed.
-    pub fn judge(&self, launch: &Launch, exit: &Exit) -> Result<Outputs, String> {
-        let folder = &launch.folder;
+    fn dakota(&self) -> Option<&Interface> {
+        self.model.interface.as_ref().filter(|interface| interface.protocol == Protocol::Dakota)
+    }
+
+    /// Why a command that ended with `exit` in `folder` counts as failed, if it does.
+    pub fn judge(&self, folder: &Path, exit: &Exit, limits: Limits) -> Option<String> {
         let diagnosis = || {
             self.matched_pattern(folder)
                 .or_else(|| self.model.calculix_checks.then(|| calculix::silent_failure(folder))?)
         };
         match exit {
-            Exit::Code(0) => diagnosis()
-                .map_or_else(|| self.extractor.outputs(folder).map_err(|e| e.to_string()), Err),
-            Exit::Code(code) => Err(format!(
+            Exit::Code(0) => diagnosis(),
+            Exit::Code(code) => Some(format!(
                 "the solver exited with code {code}{}",
                 diagnosis().map_or(String::new(), |why| format!(": {why}"))
             )),
             Exit::Signal(signal) => {
                 let name = signal_hook::low_level::signal_name(*signal).unwrap_or("unknown");
-                Err(format!("the solver was killed by signal {signal} ({name})"))
+                Some(format!("the solver was killed by signal {signal} ({name})"))
             }
-            _ => Err(format!(
-                "the solver timed out after {} (`timeout`)",
-                humantime::format_duration(launch.timeout.unwrap_or_default())
-            )),
+            _ => Some(timed_out(limits.timeout.unwrap_or_default())),
         }
+    }
+
+    /// The outputs that the commands have left in `folder`.
+    pub fn outputs(&self, folder: &Path) -> Result<Outputs, ExtractError> {
+        let Some(interface) = self.dakota() else { return self.extractor.outputs(folder) };
+        dakota::results(&self.model, interface, &folder.join(dakota::RESULTS_FILE))
+            .map_err(ExtractError::of("outputs", dakota::RESULTS_FILE))
     }
 
     fn matched_pattern(&self, folder: &Path) -> Option<String> {
@@ -181,4 +207,8 @@ impl Wrapper {
             })
         })
     }
+}
+
+pub fn timed_out(timeout: Duration) -> String {
+    format!("the solver timed out after {} (`timeout`)", humantime::format_duration(timeout))
 }

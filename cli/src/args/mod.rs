@@ -25,10 +25,12 @@ pub enum Command {
     Run(Run),
     /// Validate a study, and show its moments and planned cost
     Check(Check),
-    /// Print a campaign's report, as HTML
+    /// Write a starter study, or a copy of an example
+    Init(Init),
+    /// Print a campaign's report as HTML, finished or not
     Report(Stored),
-    /// Print every stored run as CSV
-    Export(Stored),
+    /// Print every stored run as CSV, or one of the result's tables
+    Export(Export),
     /// Print the inputs and logs of the failed runs that are kept
     Logs(Stored),
     /// Remove stored runs, so that they are run again when needed
@@ -124,6 +126,24 @@ pub struct Stored {
     /// The access file of the coordinator that has the campaign
     #[arg(long, value_name = "FILE", env = ACCESS)]
     pub access: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub struct Export {
+    #[command(flatten)]
+    pub stored: Stored,
+    /// Print this table instead, such as sweep.csv or maps/life.vtk
+    #[arg(long, value_name = "NAME")]
+    pub table: Option<String>,
+}
+
+#[derive(Debug, Args)]
+pub struct Init {
+    /// The folder to write into [default: here, or for an example a folder of its name]
+    pub dir: Option<PathBuf>,
+    /// The example to copy
+    #[arg(long, value_name = "NAME", value_parser = crate::init::names())]
+    pub example: Option<String>,
 }
 
 #[derive(Debug, Args)]

@@ -33,11 +33,7 @@ fn decompositions_match_the_references() {
                 "--method univariate-integration {points} --set analysis.integration={along}"
             );
             let result = project.run(&flags);
-            near(
-                &result["limit_states"]["g"]["pf"],
-                truth,
-                if along == "linear" { 0.4 } else { 0.07 },
-            );
+            near(&result["limit_states"]["g"]["pf"], truth, 0.07);
             assert_eq!(runs(&result), 0);
         }
     }

@@ -61,3 +61,13 @@ fn bad_arguments_exit_with_2() {
     project.betapoint("export nowhere").expect(2).says("nowhere");
     assert_eq!(project.starts(), 0);
 }
+
+#[test]
+fn init_writes_a_study_that_runs_and_overwrites_nothing() {
+    let project = Project::new("mine");
+    project.betapoint("init").expect(2).says("already there");
+    assert_eq!(project.read("study.toml"), "mine");
+    project.betapoint("init --example cracked-plat").expect(2).says("cracked-plate");
+    project.betapoint("init new").expect(0);
+    project.betapoint("run new/study.toml").expect(0).says("verified");
+}

@@ -47,7 +47,7 @@ impl Project {
 
     pub fn example(name: &str) -> Self {
         let project = Self(TempDir::new().unwrap());
-        copy_folder(&repository().join("examples").join(name), project.0.path());
+        project.betapoint(&format!("init . --example {name}")).expect(0);
         project
     }
 
@@ -162,7 +162,16 @@ impl Project {
 
     /// The rows of `export`, by column name.
     pub fn exported(&self) -> Vec<std::collections::HashMap<String, String>> {
-        let text = self.betapoint("export study.campaign").expect(0).stdout;
+        self.rows("export study.campaign")
+    }
+
+    /// The rows of one of the result's tables.
+    pub fn table(&self, name: &str) -> Vec<std::collections::HashMap<String, String>> {
+        self.rows(&format!("export study.campaign --table {name}"))
+    }
+
+    fn rows(&self, arguments: &str) -> Vec<std::collections::HashMap<String, String>> {
+        let text = self.betapoint(arguments).expect(0).stdout;
         csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
     }
 }

@@ -5,6 +5,8 @@
 
 use betapoint_reliability::normal;
 
+use super::fatigue;
+
 /// A function of one value.
 pub type Unary = fn(f64) -> f64;
 
@@ -56,6 +58,8 @@ pub enum Function {
     Of(usize, fn(&[f64]) -> f64),
     /// An operator folded over one or more arguments.
     Fold(Binary),
+    /// One or more pairs of arguments.
+    OfPairs(fn(&[f64]) -> f64),
 }
 
 /// Every function, by name.
@@ -97,4 +101,11 @@ pub const FUNCTIONS: &[(&str, Function)] = &[
     ),
     ("min", Function::Fold(Binary::Min)),
     ("max", Function::Fold(Binary::Max)),
+    ("ramberg_osgood", Function::Of(4, fatigue::ramberg_osgood)),
+    ("neuber", Function::Of(4, fatigue::neuber)),
+    ("strain_life", Function::Of(7, fatigue::strain_life)),
+    ("peterson", Function::Of(3, fatigue::peterson)),
+    ("goodman", Function::Of(3, fatigue::goodman)),
+    ("sn_life", Function::Of(5, fatigue::sn_life)),
+    ("miner", Function::OfPairs(fatigue::miner)),
 ];

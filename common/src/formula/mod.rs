@@ -1,5 +1,6 @@
 //! Formulas: parsed once, bound to columns, and evaluated in batches.
 
+mod fatigue;
 mod functions;
 mod parser;
 mod program;

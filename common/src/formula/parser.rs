@@ -150,6 +150,7 @@ impl Parser<'_> {
         let (wanted, step) = match function {
             Function::Unary(f) => (1, Step::Unary(f)),
             Function::Of(wanted, f) => (wanted, Step::Call(wanted, f)),
+            Function::OfPairs(f) => (count + count % 2, Step::Call(count, f)),
             Function::Fold(_) => return Ok(()),
         };
         if count != wanted {

@@ -1,6 +1,7 @@
 //! A solver as the coordinator describes it to its workers.
 
 mod bundle;
+mod interface;
 mod rule;
 mod template;
 
@@ -8,7 +9,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 pub use bundle::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES};
-pub use rule::{FailurePattern, Output, Pick, Rule};
+pub use interface::{Interface, Protocol, Server};
+pub use rule::{Each, FailurePattern, Output, Pick, Rule};
 use serde::{Deserialize, Serialize};
 pub use template::{Template, TemplateError};
 
@@ -47,9 +49,23 @@ pub struct Model {
     pub fail_if: Vec<FailurePattern>,
     /// Whether a run that prints CalculiX's banner is checked for that solver's silent failures.
     pub calculix_checks: bool,
+    /// The commands that follow `command`, in the same folder.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub then: Vec<Vec<String>>,
+    /// The protocol, if the solver has one of its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interface: Option<Interface>,
+    /// The file in a run's folder that holds the mesh of its array outputs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mesh: Option<InnerPath>,
 }
 
 impl Model {
+    /// Every command, in order.
+    pub fn commands(&self) -> impl Iterator<Item = &Vec<String>> {
+        std::iter::once(&self.command).chain(&self.then).filter(|command| !command.is_empty())
+    }
+
     /// The model as it is sent and stored.
     pub fn to_json(&self) -> String {
         serde_json::to_string(self).unwrap_or_default()
@@ -68,7 +84,9 @@ impl Model {
         let scripts =
             self.scripts.iter().filter(|(path, digest)| earlier.scripts.get(*path) != Some(digest));
         let settings = [
-            ("command", self.command != earlier.command),
+            ("command", !self.commands().eq(earlier.commands())),
+            ("interface", self.interface != earlier.interface),
+            ("mesh", self.mesh != earlier.mesh),
             ("env", self.env != earlier.env),
             ("inputs", (&self.inputs, self.json_inputs) != (&earlier.inputs, earlier.json_inputs)),
             ("outputs", self.outputs != earlier.outputs),

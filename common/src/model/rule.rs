@@ -13,6 +13,16 @@ pub struct Output {
     pub file: InnerPath,
     /// How to find it there.
     pub rule: Rule,
+    /// Set if it is an array, with a number for each row that the rule finds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub each: Option<Each>,
+}
+
+/// How an array output's rows are told apart.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Each {
+    /// The column or JSON pointer that numbers them. Without it they count from 1.
+    pub ids: Option<String>,
 }
 
 /// How to find a number in a file.

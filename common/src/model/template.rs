@@ -148,9 +148,7 @@ fn environment() -> Result<Environment<'static>, Error> {
         padded(value, format!("{:.*}", decimals.into(), finite(value)?), width)
     });
     environment.add_filter("sci", |value: f64, width: u8, decimals: u8| {
-        let text = format!("{:.*E}", decimals.into(), finite(value)?);
-        let (mantissa, exponent) = text.split_once('E').unwrap_or((&text, "0"));
-        padded(value, format!("{mantissa}E{:+03}", exponent.parse().unwrap_or(0)), width)
+        padded(value, number::scientific(finite(value)?, decimals.into()), width)
     });
     Ok(environment)
 }

@@ -61,7 +61,16 @@ pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Ana
         ("hlrf", Algorithm::Hlrf),
         ("gradient-projection", Algorithm::GradientProjection),
     ];
+    let freeze =
+        table.freeze.as_ref().map_or(Ok(0.0), |share| scope.number(&place.key("freeze"), share))?;
+    if !(0.0..=0.5).contains(&freeze) {
+        return Err(place.key("freeze").fault(
+            format!("`freeze` cannot be {freeze}"),
+            "it is a share of the importance, from 0 to 0.5: try 0.01",
+        ));
+    }
     let search = Search {
+        freeze,
         algorithm: named(&place, "search", &table.search, &searches)?,
         max_iterations: scope
             .whole(&place, "max_iterations", &table.max_iterations, 1..=10_000)?

@@ -73,6 +73,12 @@ fn fault(error: &serde_path_to_error::Error<toml::de::Error>) -> Fault {
         return place.bad_key(format!("`{place}` has no `{key}`"), format!("add `{key} = ...`"));
     }
     let help = match &place.0[..] {
+        [model, command, ..] if model == "model" && command == "commands" => {
+            "list each command's words: commands = [[\"python3\", \"mesh.py\"], [\"ccx\", \"job\"]]"
+        }
+        [model, command, _] if model == "model" && command == "command" => {
+            "for several in turn, write `commands`"
+        }
         [model, command] if model == "model" && command == "command" => {
             "there is no shell, so list the words: command = [\"ccx\", \"truss\"]"
         }

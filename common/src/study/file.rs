@@ -9,6 +9,8 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
+use super::error::Place;
+
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub struct StudyFile {
@@ -87,7 +89,13 @@ pub struct CorrelationEntry {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub struct ModelTable {
-    pub command: Vec<String>,
+    pub command: Option<Vec<String>>,
+    pub commands: Option<Vec<Vec<String>>>,
+    pub interface: Option<String>,
+    pub url: Option<String>,
+    pub name: Option<String>,
+    pub config: Option<serde_json::Map<String, serde_json::Value>>,
+    pub mesh: Option<String>,
     #[serde(default)]
     pub templates: Vec<String>,
     #[serde(default)]
@@ -106,6 +114,18 @@ pub struct ModelTable {
     pub cpus: Option<Number>,
     pub keep_failed: Option<Number>,
     pub on_failure: Option<String>,
+}
+
+impl ModelTable {
+    /// Each command, with its place.
+    pub fn all_commands(&self) -> impl Iterator<Item = (Place, &Vec<String>)> {
+        let place = Place::of("model");
+        let single = self.command.as_ref().map(|words| (place.key("command"), words));
+        let several = self.commands.iter().flatten().enumerate();
+        single
+            .into_iter()
+            .chain(several.map(move |(index, words)| (place.key("commands").key(index), words)))
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -129,6 +149,7 @@ pub struct OutputEntry {
     pub mode: Option<Number>,
     pub component: Option<Number>,
     pub take: Option<String>,
+    pub ids: Option<String>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -147,6 +168,7 @@ pub struct AnalysisTable {
     pub max_evaluations: Option<Number>,
     pub points: Option<Number>,
     pub search: Option<String>,
+    pub freeze: Option<Number>,
     pub max_iterations: Option<Number>,
     pub integration: Option<String>,
     pub design_points: Option<Number>,

@@ -18,8 +18,8 @@ const MAX_DEPTH: usize = 32;
 pub struct Files {
     pub bundled: BTreeMap<InnerPath, (BundledFile, PathBuf)>,
     pub scripts: BTreeMap<String, Digest>,
-    /// The command, with the files that it names at their places in a run's folder.
-    pub command: Vec<String>,
+    /// The commands, with the files that they name at their places in a run's folder.
+    pub commands: Vec<Vec<String>>,
     bytes: u64,
 }
 
@@ -31,33 +31,13 @@ pub fn collect(table: &ModelTable, folder: &Path, outputs: &[Output]) -> Result<
             files.add(&place, &folder.join(name), inner(&place, name)?, key == "templates", 0)?;
         }
     }
-    for (index, word) in table.command.iter().enumerate() {
-        let (place, source) = (Place::of("model").key("command").key(index), folder.join(word));
-        let mut word = word.clone();
-        let is_program =
-            source.is_file() && (is_script(&source) || (index == 0 && word.contains('/')));
-        if Path::new(&word).is_absolute() {
-            if source.is_file() && is_script(&source) {
-                files.scripts.insert(
-                    word.clone(),
-                    Digest::of_file(&source).map_err(unreadable(&place, &source))?,
-                );
-            }
-        } else if is_program {
-            let path = inner(&place, &word)?;
-            word = if index == 0 { format!("./{path}") } else { path.to_string() };
-            files.add(&place, &source, path, false, 0)?;
-        } else if index == 0
-            && word.contains('/')
-            && !word.contains("{{")
-            && !files.bundled.contains_key(&inner(&place, &word)?)
-        {
-            return Err(place.fault(
-                format!("there is no program `{word}`"),
-                "paths are relative to the study file",
-            ));
-        }
-        files.command.push(word);
+    for (place, words) in table.all_commands() {
+        let words = words
+            .iter()
+            .enumerate()
+            .map(|(index, word)| files.add_word(&place.key(index), folder, word, index == 0));
+        let words = words.collect::<Result<_, _>>()?;
+        files.commands.push(words);
     }
     for output in outputs {
         if files.bundled.get(&output.file).is_some_and(|(file, _)| !file.template) {
@@ -74,6 +54,40 @@ pub fn collect(table: &ModelTable, folder: &Path, outputs: &[Output]) -> Result<
 }
 
 impl Files {
+    /// Adds the script or program that a command's `word` names, and gives the word as runs see it.
+    fn add_word(
+        &mut self,
+        place: &Place,
+        folder: &Path,
+        word: &str,
+        first: bool,
+    ) -> Result<String, Fault> {
+        let (source, is_path) = (folder.join(word), first && word.contains('/'));
+        if Path::new(word).is_absolute() {
+            if source.is_file() && is_script(&source) {
+                self.scripts.insert(
+                    word.into(),
+                    Digest::of_file(&source).map_err(unreadable(place, &source))?,
+                );
+            }
+        } else if source.is_file() && (is_script(&source) || is_path) {
+            let path = inner(place, word)?;
+            self.add(place, &source, path.clone(), false, 0)?;
+            return Ok(if first { format!("./{path}") } else { path.to_string() });
+        } else if is_path
+            && self.commands.is_empty()
+            && !word.contains("{{")
+            && !self.bundled.contains_key(&inner(place, word)?)
+        {
+            // A later command may start a program that an earlier one has built.
+            return Err(place.fault(
+                format!("there is no program `{word}`"),
+                "paths are relative to the study file",
+            ));
+        }
+        Ok(word.into())
+    }
+
     fn add(
         &mut self,
         place: &Place,

@@ -1,12 +1,14 @@
 //! The study file: read, checked and compiled.
 
 mod analysis;
+mod arrays;
 mod conditional;
 mod correlations;
 mod document;
 mod error;
 mod file;
 mod files;
+mod interface;
 mod outputs;
 mod plan;
 mod problem;

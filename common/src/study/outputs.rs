@@ -6,7 +6,7 @@ use super::error::{Fault, Place};
 use super::file::{ModelTable, Number, OrTable, OutputEntry};
 use super::scope::{Scope, choice};
 use crate::model::{
-    FailurePattern, InnerPath, OUTPUTS_FILE, Output, Pick, Rule, STDERR_FILE, STDOUT_FILE,
+    Each, FailurePattern, InnerPath, OUTPUTS_FILE, Output, Pick, Rule, STDERR_FILE, STDOUT_FILE,
 };
 
 /// The outputs, sorted by name, each with its place.
@@ -16,8 +16,11 @@ pub fn read(table: &ModelTable, scope: &Scope) -> Result<Vec<(Place, Output)>, F
     match &table.outputs {
         OrTable::Short(names) => {
             for (index, name) in names.iter().enumerate() {
+                let (name, each) = name
+                    .strip_suffix("[]")
+                    .map_or((&name[..], None), |name| (name, Some(Each::default())));
                 let (file, rule) = (file(&place, OUTPUTS_FILE)?, Rule::Json(format!("/{name}")));
-                outputs.push((place.key(index), Output { name: name.clone(), file, rule }));
+                outputs.push((place.key(index), Output { name: name.into(), file, rule, each }));
             }
         }
         OrTable::Table(entries) => {
@@ -25,7 +28,8 @@ pub fn read(table: &ModelTable, scope: &Scope) -> Result<Vec<(Place, Output)>, F
                 let place = place.key(name);
                 let (file, rule) =
                     (file(&place.key("file"), &entry.file)?, rule(&place, entry, scope)?);
-                outputs.push((place, Output { name: name.clone(), file, rule }));
+                let each = is_array(entry).then(|| Each { ids: entry.ids.clone() });
+                outputs.push((place, Output { name: name.clone(), file, rule, each }));
             }
         }
     }
@@ -50,22 +54,43 @@ pub fn failure_patterns(table: &ModelTable) -> Result<Vec<FailurePattern>, Fault
     table.fail_if.iter().enumerate().map(pattern).collect()
 }
 
+fn is_array(entry: &OutputEntry) -> bool {
+    entry.take.as_ref().is_some_and(|take| take.eq_ignore_ascii_case("all"))
+}
+
+/// The file that holds the arrays' mesh: the one named, or else a `.frd` that holds an array.
+pub fn mesh(table: &ModelTable, outputs: &[Output]) -> Result<Option<InnerPath>, Fault> {
+    let (place, mut arrays) =
+        (Place::of("model").key("mesh"), outputs.iter().filter(|output| output.each.is_some()));
+    match &table.mesh {
+        Some(_) if arrays.next().is_none() => Err(place.bad_key(
+            "`mesh` is for array outputs, and there is none",
+            "give an output `take = \"all\"`",
+        )),
+        Some(name) => file(&place, name).map(Some),
+        None => Ok(arrays
+            .map(|output| output.file.clone())
+            .find(|file| file.as_str().ends_with(".frd"))),
+    }
+}
+
 fn rule(place: &Place, entry: &OutputEntry, scope: &Scope) -> Result<Rule, Fault> {
     let whole = |key, number, least| scope.whole(place, key, number, least..=usize::MAX);
     let picks = [
-        ("last", Pick::Last),
-        ("max", Pick::Max),
-        ("min", Pick::Min),
-        ("max_abs", Pick::MaxAbs),
-        ("mean", Pick::Mean),
-        ("sum", Pick::Sum),
+        ("last", Some(Pick::Last)),
+        ("max", Some(Pick::Max)),
+        ("min", Some(Pick::Min)),
+        ("max_abs", Some(Pick::MaxAbs)),
+        ("mean", Some(Pick::Mean)),
+        ("sum", Some(Pick::Sum)),
+        ("all", None),
     ];
     let take = entry
         .take
         .as_ref()
         .map(|text| choice(&place.key("take"), "choice", text, &picks))
         .transpose()?;
-    let pick = whole("row", &entry.row, 1)?.map(Pick::Row).or(take);
+    let pick = whole("row", &entry.row, 1)?.map(Pick::Row).or(take.flatten());
     let picked_by = if entry.row.is_some() { "row" } else { "take" };
 
     let (rule, keys): (Rule, &[&str]) = if let Some(text) = &entry.regex {
@@ -76,11 +101,14 @@ fn rule(place: &Place, entry: &OutputEntry, scope: &Scope) -> Result<Rule, Fault
                 .key("json")
                 .fault("a JSON pointer starts with `/`", format!("write \"/{pointer}\"")));
         }
-        (Rule::Json(pointer.clone()), &["json"])
+        (
+            Rule::Json(pointer.clone()),
+            if is_array(entry) { &["json", "take", "ids"] } else { &["json"] },
+        )
     } else if let Some(column) = &entry.csv {
         (
             Rule::Csv { column: column.clone(), pick: pick.unwrap_or(Pick::Last) },
-            &["csv", picked_by],
+            if is_array(entry) { &["csv", "take", "ids"] } else { &["csv", picked_by] },
         )
     } else if let Some(block) = &entry.calculix {
         let ids = [("node", &entry.node), ("element", &entry.element), ("mode", &entry.mode)];
@@ -106,7 +134,8 @@ fn rule(place: &Place, entry: &OutputEntry, scope: &Scope) -> Result<Rule, Fault
         (Rule::Anchor { after: entry.after.clone(), line, column }, &["after", "line", "column"])
     };
 
-    let texts = [("after", &entry.after), ("json", &entry.json), ("csv", &entry.csv)];
+    let texts =
+        [("after", &entry.after), ("json", &entry.json), ("csv", &entry.csv), ("ids", &entry.ids)];
     let more_texts = [("calculix", &entry.calculix), ("set", &entry.set), ("take", &entry.take)];
     let numbers = [
         ("line", &entry.line),

@@ -1,6 +1,7 @@
 //! A study with its parameters fixed: the distribution, and the formulas compiled.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use betapoint_reliability::{Joint, Standard};
 use indexmap::IndexMap;
@@ -13,7 +14,7 @@ use super::systems::{self, System};
 use super::variables::{self, Variable};
 use crate::formula::{Formula, Operand, Program};
 use crate::model::Model;
-use crate::run::Inputs;
+use crate::run::{Inputs, Outputs};
 
 /// The columns of a [`Table`] are the random variables, then the solver's outputs, then the
 /// named formulas in an order in which each needs only earlier ones.
@@ -29,8 +30,10 @@ pub struct Problem {
     pub limit_states: IndexMap<String, Quantity>,
     /// The systems of them.
     pub systems: IndexMap<String, System>,
-    outputs: usize,
-    formulas: Vec<Program>,
+    pub(super) outputs: usize,
+    pub(super) formulas: Vec<Program>,
+    /// For each column, whether it is an array output or a formula of one.
+    pub(super) spread: Vec<bool>,
     inputs: Vec<Quantity>,
     /// The objective and the deterministic constraints.
     terms: Vec<Quantity>,
@@ -39,21 +42,25 @@ pub struct Problem {
 /// A formula, with what it rests on.
 #[derive(Clone, Debug)]
 pub struct Quantity {
-    program: Program,
+    pub(super) program: Program,
     /// The named formulas that it needs, in order.
-    formulas: Vec<usize>,
+    pub(super) formulas: Vec<usize>,
     /// The random variables that it uses, other than through the solver.
     pub variables: Vec<usize>,
     /// The solver's outputs that it uses.
     pub outputs: Vec<usize>,
+    /// Whether one of those is an array. Its value is then its least over all locations.
+    pub is_mapped: bool,
 }
 
 /// Values at several points, stored column after column.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
-    values: Vec<f64>,
-    count: usize,
-    stack: Vec<f64>,
+    pub(super) values: Vec<f64>,
+    pub(super) count: usize,
+    pub(super) stack: Vec<f64>,
+    /// The points whose runs have arrays.
+    pub(super) runs: Vec<(usize, Arc<Outputs>)>,
 }
 
 impl Table {
@@ -111,6 +118,11 @@ impl Problem {
             }))
         })?;
 
+        let mut spread = vec![false; variables.len()];
+        spread.extend(outputs.iter().map(|(_, output)| output.each.is_some()));
+        for formula in &formulas {
+            spread.push(formula.columns().any(|column| spread[column]));
+        }
         let (limit_states, inputs) = (IndexMap::new(), Vec::new());
         let mut problem = Self {
             parameters,
@@ -119,6 +131,7 @@ impl Problem {
             limit_states,
             systems: systems::read(file)?,
             outputs: outputs.len(),
+            spread,
             formulas,
             inputs,
             terms: Vec::new(),
@@ -159,6 +172,7 @@ impl Problem {
             }
         }
         Quantity {
+            is_mapped: used.iter().any(|&column| self.spread[column]),
             program,
             variables: used.range(..outputs).copied().collect(),
             outputs: used.range(outputs..formulas).map(|column| column - outputs).collect(),
@@ -178,12 +192,17 @@ impl Problem {
     pub fn table_at(&self, x: &[f64]) -> Table {
         let mut values = x.to_vec();
         values.resize(self.width(), f64::NAN);
-        Table { values, count: 1, stack: Vec::new() }
+        Table { values, count: 1, ..Table::default() }
     }
 
     /// The random variables that reach the solver.
     pub fn solver_variables(&self) -> BTreeSet<usize> {
         self.inputs.iter().flat_map(|input| &input.variables).copied().collect()
+    }
+
+    /// Whether any does.
+    pub fn solver_is_random(&self) -> bool {
+        self.inputs.iter().any(|input| !input.variables.is_empty())
     }
 
     /// The random variables on which `quantity` depends, directly or through the solver.
@@ -202,7 +221,7 @@ impl Problem {
             point.iter().enumerate().for_each(|(axis, &u)| values[axis * count + row] = u);
         }
         self.joint.map_to_physical(&mut values[..self.variables.len() * count], count);
-        Table { values, count, stack: Vec::new() }
+        Table { values, count, ..Table::default() }
     }
 
     /// The values of `quantity`, which needs no solver, at `count` standard points that are stored
@@ -212,11 +231,14 @@ impl Problem {
         values.extend_from_slice(columns);
         self.joint.map_quickly(&mut values, count);
         values.resize(self.width() * count, f64::NAN);
-        self.evaluate(quantity, &mut Table { values, count, stack: Vec::with_capacity(4 * count) })
-            .to_vec()
+        self.evaluate(
+            quantity,
+            &mut Table { values, count, stack: Vec::with_capacity(4 * count), runs: Vec::new() },
+        )
+        .to_vec()
     }
 
-    fn width(&self) -> usize {
+    pub(super) fn width(&self) -> usize {
         self.variables.len() + self.outputs + self.formulas.len()
     }
 
@@ -243,10 +265,21 @@ impl Problem {
         }
     }
 
+    /// Enters a run's outputs for point `row`, arrays and all.
+    pub fn set_run(&self, table: &mut Table, row: usize, run: &Arc<Outputs>) {
+        self.set_outputs(table, row, &run.values);
+        table.runs.extend((!run.arrays.is_empty()).then(|| (row, run.clone())));
+    }
+
     /// Each limit state with every variable at its median, where the solver gives `outputs`.
     pub fn at_medians(&self, outputs: &[f64]) -> Vec<(&str, f64)> {
+        self.at_medians_of(&Arc::new(Outputs { values: outputs.into(), ..Outputs::default() }))
+    }
+
+    /// The same for a whole run.
+    pub fn at_medians_of(&self, run: &Arc<Outputs>) -> Vec<(&str, f64)> {
         let mut table = self.table(&[Standard::zeros(self.variables.len())]);
-        self.set_outputs(&mut table, 0, outputs);
+        self.set_run(&mut table, 0, run);
         self.limit_states
             .iter()
             .map(|(name, g)| (name.as_str(), self.evaluate(g, &mut table)[0]))
@@ -255,13 +288,17 @@ impl Problem {
 
     /// The values of `quantity` at the table's points.
     pub fn evaluate<'t>(&self, quantity: &Quantity, table: &'t mut Table) -> &'t [f64] {
-        let Table { values, count, stack } = table;
+        let Table { values, count, stack, .. } = table;
         for &formula in &quantity.formulas {
             let result = self.formulas[formula].evaluate(values, *count, stack);
             values[(self.variables.len() + self.outputs + formula) * *count..][..*count]
                 .copy_from_slice(result);
         }
-        quantity.program.evaluate(values, *count, stack)
+        quantity.program.evaluate(values, *count, stack);
+        if quantity.is_mapped {
+            self.take_least(quantity, table);
+        }
+        &table.stack
     }
 }
 

@@ -4,12 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use indexmap::IndexSet;
+
 use super::analysis::named;
 use super::error::{Fault, Place};
 use super::file::{ModelTable, Number, StudyFile};
 use super::scope::Scope;
-use super::{Origin, files, outputs};
-use crate::model::{Digest, Limits, MAX_FILES, Model, Output, Template};
+use super::{Origin, files, interface, outputs};
+use crate::model::{Digest, Limits, MAX_FILES, Model, Output, Protocol, Template};
 use crate::suggest;
 
 /// The default number of failed runs whose folders are kept.
@@ -47,11 +49,7 @@ pub fn read(
     origin: Origin,
 ) -> Result<Solver, Fault> {
     let place = Place::of("model");
-    if table.command.first().is_none_or(|program| program.is_empty()) {
-        return Err(place
-            .key("command")
-            .fault("the command is empty", "list its words: [\"ccx\", \"truss\"]"));
-    }
+    let protocol = interface::protocol(table)?;
     if let Some(name) = table.env.keys().find(|name| name.is_empty() || name.contains(['=', '\0']))
     {
         return Err(place
@@ -62,7 +60,7 @@ pub fn read(
     let outputs: Vec<_> =
         outputs::read(table, scope)?.into_iter().map(|(_, output)| output).collect();
     let (model, sources) = match origin {
-        Origin::Folder(folder) => model(file, table, outputs, folder)?,
+        Origin::Folder(folder) => model(file, table, outputs, protocol, folder)?,
         Origin::Packed(Some(model))
             if model.outputs == outputs && model.files.len() <= MAX_FILES =>
         {
@@ -99,17 +97,25 @@ fn model(
     file: &StudyFile,
     table: &ModelTable,
     outputs: Vec<Output>,
+    protocol: Option<Protocol>,
     folder: &Path,
 ) -> Result<(Model, BTreeMap<Digest, PathBuf>), Fault> {
     let files = files::collect(table, folder, &outputs)?;
-    let (inputs, json_inputs) = inputs(file, table, folder)?;
+    let (ordered, json_inputs) = inputs(file, table, protocol.as_ref(), folder)?;
+    let mut inputs = ordered.clone();
+    inputs.sort();
+    let mut commands = files.commands.into_iter();
     let sources = files
         .bundled
         .values()
         .map(|(file, source)| (file.digest.clone(), source.clone()))
         .collect();
     let model = Model {
-        command: files.command,
+        command: commands.next().unwrap_or_default(),
+        then: commands.collect(),
+        interface: protocol
+            .map(|protocol| interface::read(protocol, table, &ordered, &inputs, &outputs)),
+        mesh: outputs::mesh(table, &outputs)?,
         files: files.bundled.into_values().map(|(file, _)| file).collect(),
         scripts: files.scripts,
         env: table.env.clone(),
@@ -123,10 +129,11 @@ fn model(
     Ok((model, sources))
 }
 
-/// The names that the solver sees, and whether it gets them as JSON.
+/// The names that the solver sees, in the order of a protocol, and whether it gets them as JSON.
 fn inputs(
     file: &StudyFile,
     table: &ModelTable,
+    protocol: Option<&Protocol>,
     folder: &Path,
 ) -> Result<(Vec<String>, bool), Fault> {
     let place = Place::of("model");
@@ -149,10 +156,12 @@ fn inputs(
         let bytes = std::fs::read(&path).map_err(files::unreadable(&place, &path))?;
         texts.push((place, name.as_str(), bytes));
     }
-    let words = table.command.iter().enumerate();
-    texts.extend(words.map(|(index, word)| {
-        (place.key("command").key(index), "the command", word.clone().into_bytes())
-    }));
+    for (place, words) in table.all_commands() {
+        let words = words.iter().enumerate();
+        texts.extend(
+            words.map(|(index, word)| (place.key(index), "the command", word.clone().into_bytes())),
+        );
+    }
 
     let mut used = BTreeSet::new();
     for (place, label, bytes) in texts {
@@ -181,12 +190,21 @@ fn inputs(
         }
     }
     let templated = !table.templates.is_empty() || !used.is_empty();
-    let names: BTreeSet<String> = match &table.inputs {
-        Some(inputs) => inputs.iter().cloned().collect(),
-        None if templated => used,
-        None => values().cloned().collect(),
+    let design = file.design.iter().flat_map(|design| design.variables.keys());
+    let names: IndexSet<&String> = match (&table.inputs, protocol) {
+        (Some(inputs), _) => inputs.iter().collect(),
+        // Dakota lists design, uncertain and state variables, in that order.
+        (None, Some(Protocol::Dakota)) => {
+            design.chain(file.variables.keys()).chain(values()).chain(&used).collect()
+        }
+        (None, Some(Protocol::Umbridge(_))) => file.variables.keys().collect(),
+        (None, None) if templated => used.iter().collect(),
+        (None, None) => values().collect(),
     };
-    Ok((names.into_iter().collect(), table.inputs.is_some() || !templated))
+    Ok((
+        names.into_iter().cloned().collect(),
+        protocol.is_none() && (table.inputs.is_some() || !templated),
+    ))
 }
 
 /// Seconds, or text such as `1h 30m`.

@@ -71,3 +71,37 @@ proptest! {
         }
     }
 }
+
+fn fatigue(text: String) -> f64 {
+    let program = Formula::parse(&text).unwrap().bind(|_| Err(())).unwrap();
+    program.as_constant().unwrap()
+}
+
+#[test]
+fn fatigue_functions_solve_their_equations() {
+    let close =
+        |found: f64, due: f64| assert!((found / due - 1.0).abs() < 1e-9, "{found} is not {due}");
+    for elastic in [-900.0, 0.01, 300.0, 5000.0] {
+        let stress = fatigue(format!("neuber({elastic}, 2e5, 1500, 0.17)"));
+        close(
+            stress * fatigue(format!("ramberg_osgood({stress}, 2e5, 1500, 0.17)")),
+            elastic * elastic / 2e5,
+        );
+    }
+    for life in [0.5f64, 1e3, 1e7, 1e20] {
+        let amplitude = 1200.0 / 2e5 * (2.0 * life).powf(-0.1) + 0.4 * (2.0 * life).powf(-0.6);
+        close(
+            fatigue(format!("strain_life({amplitude:e}, 100, 2e5, 1300, -0.1, 0.4, -0.6)")),
+            life,
+        );
+    }
+    close(
+        fatigue(
+            "miner(1e5, sn_life(200, 100, 2e6, 3, 5), 16e6, sn_life(50, 100, 2e6, 3, 5))".into(),
+        ),
+        0.65,
+    );
+    close(fatigue("goodman(100, 200, 800) * peterson(3, 1, 1)".into()), 800.0 / 3.0);
+    assert!(fatigue("strain_life(0.001, 0, 2e5, 1300, 0.1, 0.4, -0.6)".into()).is_nan());
+    assert!(Formula::parse("miner(1, 2, 3)").is_err());
+}

@@ -1,7 +1,9 @@
 //! From a method's estimate to the answer in the result.
 
+use betapoint_common::detail::{Curve, Detail};
 use betapoint_common::result::{Answer, ByName, DesignPoint, Sensitivities, Verdict};
 use betapoint_common::study::Study;
+use betapoint_reliability::decomposition::Profile;
 use betapoint_reliability::methods::Method;
 use betapoint_reliability::{Estimate, Standing};
 
@@ -38,6 +40,11 @@ pub fn answer(
         point.x.0.iter().chain(&point.importance).all(|x| x.is_finite())
     };
     let points = estimate.design_points.iter().filter(finite);
+    let curve = |Profile { variable, line, runs }| Curve {
+        variable: variable.map(|index| study.problem.variables[index].name.clone()),
+        line,
+        runs,
+    };
     Answer {
         method: method.name().into(),
         verdict,
@@ -55,5 +62,11 @@ pub fn answer(
         sensitivities,
         steps: estimate.steps,
         warnings,
+        map: None,
+        detail: Detail {
+            curves: estimate.profiles.into_iter().map(curve).collect(),
+            regions: estimate.regions.iter().map(|u| u.as_slice().into()).collect(),
+            ..Detail::default()
+        },
     }
 }

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use betapoint_common::result::{Answer, Case};
-use betapoint_common::study::Problem;
+use betapoint_common::study::{Plan, Problem};
 use betapoint_reliability::methods::{self, Settings};
 use betapoint_reliability::{Estimate, LimitState, Probability, Standard, Standing, Unresolved};
 use futures::future::{join, join_all};
 use indexmap::IndexSet;
 
 use super::limit_state::StudyLimitState;
-use super::{Context, DONE, answer, sensitivity};
+use super::{Context, DONE, answer, map, sensitivity};
 
 /// `label` ends each name in the progress. `settings` gives those of a limit state by its number,
 /// and with `None` those of the systems.
@@ -29,7 +29,10 @@ pub async fn analyse(
             .warnings
             .extend(parts.iter().flat_map(StudyLimitState::warnings).collect::<IndexSet<_>>());
         parts[0].progress(DONE, estimate.standing.probability().map(|p| p.pf));
-        answer::answer(context.study, settings.method, estimate, sensitivities)
+        let mut answer = answer::answer(context.study, settings.method, estimate, sensitivities);
+        answer.detail.convergence =
+            context.session.with_stage(&parts[0].name, |stage| stage.convergence.clone());
+        answer
     };
     let part = |name: &str, part: usize| {
         StudyLimitState::new(&format!("{name}{label}"), problem, part, context)
@@ -42,7 +45,12 @@ pub async fn analyse(
             } else {
                 methods::analyse(&g, &problem.joint, &settings).await
             };
-            (name.clone(), finish(&[g], settings, estimate).await)
+            let centre = estimate.design_points.first().map(|point| point.u.clone());
+            let mut answer = finish(std::slice::from_ref(&g), settings, estimate).await;
+            if quantity.is_mapped && !matches!(context.study.plan, Plan::Sweep(..)) {
+                map::add(context, &g, centre, &mut answer).await;
+            }
+            (name.clone(), answer)
         });
     let systems = problem.systems.iter().map(async |(name, system)| {
         let (parts, settings): (Vec<_>, _) =

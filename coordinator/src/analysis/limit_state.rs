@@ -1,7 +1,6 @@
 //! A study's limit state as the methods see it: standard points in, values of g out.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
 use std::sync::Arc;
 
 use betapoint_common::number;
@@ -15,20 +14,24 @@ use super::Context;
 /// The coordinates of runs that are remembered.
 const REMEMBERED: usize = 200_000;
 
+/// Enough for a search on the solver's gradients, however many the variables.
+const FEWEST_REMEMBERED: usize = 50;
 /// The step for differentiating formulas, which are exact to 16 digits.
 const FORMULA_STEP: f64 = 1e-5;
 /// An output that shows fewer digits than this is taken to be a round number, not a rounded one.
 const FEWEST_DIGITS: usize = 3;
 
 pub struct StudyLimitState<'a> {
-    name: String,
+    pub name: String,
+    /// The position of the one location of its arrays that counts, if not all do.
+    pub location: Option<usize>,
     pub formula: Formula,
     context: Context<'a>,
     /// Whether a point had no value because its run failed, or because the formula is undefined.
     met_failure: Cell<bool>,
     met_undefined: Cell<bool>,
     /// Points that have been run, with their outputs, for the sensitivities.
-    runs: RefCell<Vec<(Standard, Rc<Outputs>)>>,
+    runs: RefCell<Vec<(Standard, Arc<Outputs>)>>,
 }
 
 /// A problem, and the number of one of its parts.
@@ -40,13 +43,14 @@ impl Direct for Formula {
     }
 }
 
-type Runs = Vec<Option<Rc<Outputs>>>;
+type Runs = Vec<Option<Arc<Outputs>>>;
 
 impl<'a> StudyLimitState<'a> {
     pub fn new(name: &str, problem: &Arc<Problem>, part: usize, context: Context<'a>) -> Self {
         let (met_failure, met_undefined, runs) = Default::default();
         Self {
             name: name.into(),
+            location: None,
             formula: Formula(problem.clone(), part),
             context,
             met_failure,
@@ -65,7 +69,7 @@ impl<'a> StudyLimitState<'a> {
     }
 
     /// The run nearest to `u`, among those that it remembers.
-    pub fn nearest_run(&self, u: &Standard) -> Option<(Standard, Rc<Outputs>)> {
+    pub fn nearest_run(&self, u: &Standard) -> Option<(Standard, Arc<Outputs>)> {
         self.runs
             .borrow()
             .iter()
@@ -96,19 +100,34 @@ impl<'a> StudyLimitState<'a> {
     /// The responses at `points`, and their runs if g needs the solver.
     async fn respond(&self, points: &[Standard]) -> Result<(Vec<Response>, Runs), Unresolved> {
         let mut table = self.formula.0.table(points);
-        let runs = if self.g().outputs.is_empty() {
+        let mut runs = if self.g().outputs.is_empty() {
             self.context.session.spend(points.len()).await?;
             Vec::new()
         } else {
             self.context.session.outputs(&self.formula.0.inputs(&mut table)).await?
         };
-        for (row, outputs) in runs.iter().enumerate() {
-            outputs
-                .as_ref()
-                .inspect(|outputs| self.formula.0.set_outputs(&mut table, row, &outputs.values));
+        for (row, run) in
+            runs.iter_mut().enumerate().filter_map(|(row, run)| Some((row, run.as_mut()?)))
+        {
+            if let Some(location) = self.location {
+                *run = Arc::new(Outputs { values: run.values_at(location), ..Outputs::default() });
+            } else if !self.g().arrays_agree(run) {
+                return Err(Unresolved::Unsuitable("its array outputs are not at the same locations; print them for one set of nodes or elements".into()));
+            }
+            self.formula.0.set_run(&mut table, row, run);
         }
         let mut remembered = self.runs.borrow_mut();
-        let room = (REMEMBERED / self.dimension().max(1)).saturating_sub(remembered.len());
+        // A run that all points share takes no room.
+        let size = runs
+            .iter()
+            .flatten()
+            .take(1)
+            .filter(|_| self.formula.0.solver_is_random())
+            .map(|run| run.size() / 50)
+            .sum::<usize>();
+        let room = (REMEMBERED / (self.dimension() + size).max(1))
+            .max(FEWEST_REMEMBERED)
+            .saturating_sub(remembered.len());
         remembered.extend(
             points
                 .iter()
@@ -139,7 +158,7 @@ impl<'a> StudyLimitState<'a> {
 
     /// ∂g/∂u at `u` by the chain rule: the formulas are differenced, with the solver replaced by
     /// its tangent. An axis that moves an input with no gradient gets no slope.
-    fn slopes(&self, u: &Standard, outputs: &Outputs) -> Vec<Option<f64>> {
+    fn slopes(&self, u: &Standard, outputs: &Arc<Outputs>) -> Vec<Option<f64>> {
         let centre = self
             .formula
             .0
@@ -163,6 +182,7 @@ impl<'a> StudyLimitState<'a> {
                         .map(|(dx, &slope)| Some(dx * slope?))
                         .sum::<Option<f64>>()?;
                 }
+                self.formula.0.set_run(&mut table, row, outputs);
                 self.formula.0.set_outputs(&mut table, row, &values);
             }
             let ends = self.formula.0.evaluate(self.g(), &mut table);
@@ -172,12 +192,13 @@ impl<'a> StudyLimitState<'a> {
     }
 
     /// How far g moves at `u` when each output changes by one in its last printed digit.
-    fn resolution(&self, u: &Standard, outputs: &Outputs, runs: &Runs) -> f64 {
+    fn resolution(&self, u: &Standard, outputs: &Arc<Outputs>, runs: &Runs) -> f64 {
         let at = |table: &mut Table, values: &[f64]| {
             self.formula.0.set_outputs(table, 0, values);
             self.formula.0.evaluate(self.g(), table)[0]
         };
         let mut table = self.formula.0.table(std::slice::from_ref(u));
+        self.formula.0.set_run(&mut table, 0, outputs);
         let centre = at(&mut table, &outputs.values);
         let change = |&output: &usize| {
             let seen = || runs.iter().flatten().map(|run| run.values[output]);
@@ -207,7 +228,7 @@ impl LimitState for StudyLimitState<'_> {
             if self.offers_slopes() {
                 stencil.slopes = self.slopes(&points[0], outputs);
             }
-            if !self.formula.0.solver_variables().is_empty() {
+            if self.formula.0.solver_is_random() {
                 stencil.resolution = self.resolution(&points[0], outputs, &runs);
             }
         }

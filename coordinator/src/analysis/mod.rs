@@ -4,6 +4,7 @@ mod answer;
 mod case;
 mod design;
 mod limit_state;
+mod map;
 mod sensitivity;
 mod session;
 mod sweep;
@@ -12,13 +13,14 @@ use betapoint_common::VERSION;
 use betapoint_common::result::{Case, FORMAT, Progress, StudyResult};
 use betapoint_common::run::Inputs;
 use betapoint_common::study::{Plan, Study};
+pub(crate) use map::MAPS;
 use session::Session;
 
 use crate::dispatch::Load;
 use crate::{Arrival, Stop};
 
 /// The stage of a limit state that has its answer.
-pub(crate) const DONE: &str = "done";
+const DONE: &str = "done";
 
 /// What every branch of an analysis shares.
 #[derive(Clone, Copy)]
@@ -47,12 +49,17 @@ pub trait Runner {
 
     /// Hears how the analysis stands. An error ends it.
     fn report(&self, progress: &Progress) -> Result<(), Stop>;
+
+    /// Hears how it stands at its end.
+    fn conclude(&self, progress: &Progress) -> Result<(), Stop> {
+        self.report(progress)
+    }
 }
 
 /// Analyses `study` from the start. It is deterministic, so on a store that has its runs, this
 /// is also how a campaign resumes.
 pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> {
-    let session = Session::new(runner, &study.analysis, study.solver.is_some());
+    let session = Session::new(runner, study);
     let context = Context { study, session: &session };
     let (case, sweep, design) = session.drive(async {
         match &study.plan {
@@ -72,7 +79,7 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         }
     })?;
     let progress = session.progress();
-    runner.report(&progress)?;
+    runner.conclude(&progress)?;
     Ok(StudyResult {
         format: FORMAT,
         version: VERSION.into(),
@@ -86,5 +93,6 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         warnings: study.warnings(),
         model_digest: study.solver.as_ref().map(|solver| solver.model.digest()),
         study: study.document.clone(),
+        failures: progress.failures,
     })
 }

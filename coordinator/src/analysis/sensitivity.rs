@@ -19,7 +19,7 @@ const MOST_CORRELATIONS: usize = 500;
 struct Lever<'a> {
     g: &'a StudyLimitState<'a>,
     u: Standard,
-    outputs: Option<std::rc::Rc<Outputs>>,
+    outputs: Option<std::sync::Arc<Outputs>>,
     /// The fall of pf when g rises by one there.
     weight: f64,
 }
@@ -148,8 +148,8 @@ impl Lever<'_> {
                 moved =
                     context.session.outputs(may_run.then_some(&inputs)?).await.ok()?.pop()??;
             }
-            problem.set_outputs(&mut before, 0, &outputs.values);
-            changed.set_outputs(&mut after, 0, &moved.values);
+            problem.set_run(&mut before, 0, outputs);
+            changed.set_run(&mut after, 0, &moved);
         }
         let part = self.g.part();
         let rise = changed.evaluate(changed.part(part), &mut after)[0]

@@ -2,11 +2,12 @@
 
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
-use std::rc::Rc;
+use std::sync::Arc;
 
+use betapoint_common::detail::FailedRun;
 use betapoint_common::result::{Progress, Stage};
-use betapoint_common::run::{Inputs, Outputs};
-use betapoint_common::study::Analysis;
+use betapoint_common::run::{Inputs, Outcome, Outputs};
+use betapoint_common::study::{Analysis, Study};
 use betapoint_reliability::Unresolved;
 use betapoint_reliability::rounds::Rounds;
 use indexmap::IndexSet;
@@ -14,13 +15,17 @@ use indexmap::IndexSet;
 use super::{News, Runner};
 use crate::{Arrival, Stop};
 
-/// Outcomes are held in memory up to this many; older ones are asked of the store again.
-const HELD: usize = 50_000;
+/// Outcomes are held in memory up to this many numbers; older ones are asked of the store again.
+const HELD: usize = 10_000_000;
+/// What holding one costs besides, in numbers.
+const OVERHEAD: usize = 200;
+/// The failed runs that the report lists.
+const MOST_FAILURES: usize = 20;
 
 pub struct Session<'a> {
     runner: &'a dyn Runner,
     analysis: &'a Analysis,
-    has_model: bool,
+    study: &'a Study,
     rounds: Rounds,
     state: RefCell<State>,
 }
@@ -32,14 +37,21 @@ struct State {
     /// The runs of the coming round, in the order asked for.
     wanted: IndexSet<Inputs>,
     /// `None` is a failed run.
-    held: HashMap<Inputs, Option<Rc<Outputs>>>,
+    held: HashMap<Inputs, Option<Arc<Outputs>>>,
+    held_size: usize,
     stop: Option<Stop>,
     progress: Progress,
 }
 
 impl<'a> Session<'a> {
-    pub fn new(runner: &'a dyn Runner, analysis: &'a Analysis, has_model: bool) -> Self {
-        Self { runner, analysis, has_model, rounds: Rounds::default(), state: RefCell::default() }
+    pub fn new(runner: &'a dyn Runner, study: &'a Study) -> Self {
+        Self {
+            runner,
+            analysis: &study.analysis,
+            study,
+            rounds: Rounds::default(),
+            state: RefCell::default(),
+        }
     }
 
     /// Runs `analysis` to its end, a round at a time.
@@ -52,11 +64,26 @@ impl<'a> Session<'a> {
     }
 
     pub fn set_stage(&self, name: &str, doing: &str, pf: Option<f64>) {
-        self.with_stage(name, |stage| (stage.doing, stage.pf) = (doing.into(), pf.or(stage.pf)));
+        let (runs, points) =
+            (self.state.borrow().seen.len(), self.state.borrow().progress.evaluations.points);
+        let counts_runs = self.study.problem.solver_is_random();
+        self.with_stage(name, |stage| {
+            (stage.doing, stage.pf) = (doing.into(), pf.or(stage.pf));
+            if let Some(pf) = pf {
+                let spent = if counts_runs { runs as f64 } else { points as f64 };
+                stage.convergence.counts_runs = counts_runs;
+                stage.convergence.steps.pop_if(|last| last.0 == spent);
+                stage.convergence.steps.push((spent, pf));
+            }
+        });
     }
 
-    pub fn with_stage(&self, name: &str, change: impl FnOnce(&mut Stage)) {
-        change(self.state.borrow_mut().progress.stages.entry(name.into()).or_default());
+    pub fn with_stage<T>(&self, name: &str, change: impl FnOnce(&mut Stage) -> T) -> T {
+        // Work with no name is not shown.
+        if name.is_empty() {
+            return change(&mut Stage::default());
+        }
+        change(self.state.borrow_mut().progress.stages.entry(name.into()).or_default())
     }
 
     /// The points that the budget still allows, with the solver or without.
@@ -77,7 +104,7 @@ impl<'a> Session<'a> {
     pub async fn outputs(
         &self,
         inputs: &[Option<Inputs>],
-    ) -> Result<Vec<Option<Rc<Outputs>>>, Unresolved> {
+    ) -> Result<Vec<Option<Arc<Outputs>>>, Unresolved> {
         if self.request(inputs)? {
             self.rounds.wait().await;
         }
@@ -125,9 +152,9 @@ impl<'a> Session<'a> {
             let state = &mut *self.state.borrow_mut();
             state.stop.take().map_or(Ok(()), Err)?;
             state.progress.evaluations.rounds +=
-                u64::from(!self.has_model || !state.wanted.is_empty());
-            if state.held.len() > HELD {
-                state.held.clear();
+                u64::from(self.study.solver.is_none() || !state.wanted.is_empty());
+            if state.held_size > HELD && !state.wanted.is_empty() {
+                (state.held, state.held_size) = Default::default();
             }
             self.runner.report(&state.progress)?;
             std::mem::take(&mut state.wanted)
@@ -137,14 +164,31 @@ impl<'a> Session<'a> {
 
     fn fetch(&self, inputs: IndexSet<Inputs>, first_time: bool) -> Result<(), Stop> {
         self.runner.run(inputs.into_iter().collect(), &mut |news| {
-            let State { held, progress, .. } = &mut *self.state.borrow_mut();
+            let State { held, held_size, progress, .. } = &mut *self.state.borrow_mut();
             match news {
                 News::Arrived(Arrival { inputs, outcome, attempts }) => {
                     let count = &mut progress.evaluations;
                     count.solver_runs += u64::from(attempts);
                     count.reused += u64::from(first_time && attempts == 0);
                     count.failed += u64::from(first_time && outcome.outputs().is_none());
-                    held.insert(inputs, outcome.outputs().cloned().map(Rc::new));
+                    if let (Outcome::Failed(failure), Some(solver)) = (&outcome, &self.study.solver)
+                        && first_time
+                        && progress.failures.len() < MOST_FAILURES
+                    {
+                        let inputs = solver
+                            .model
+                            .inputs
+                            .iter()
+                            .cloned()
+                            .zip(inputs.values())
+                            .take(OVERHEAD)
+                            .collect();
+                        progress.failures.push(FailedRun { inputs, failure: failure.clone() });
+                    }
+                    *held_size += OVERHEAD
+                        + inputs.values().len()
+                        + outcome.outputs().map_or(0, Outputs::size);
+                    held.insert(inputs, outcome.outputs().cloned().map(Arc::new));
                 }
                 News::Load(load) => {
                     (progress.in_flight, progress.queued) = (load.in_flight, load.queued)

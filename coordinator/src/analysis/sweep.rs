@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use betapoint_common::result::{Answer, Case, Sweep, Verdict};
 use betapoint_common::study::Problem;
+use betapoint_reliability::Standard;
 use betapoint_reliability::methods::{self, Method, Settings};
-use betapoint_reliability::{Physical, Standard};
 use futures::future::join_all;
 
 use super::limit_state::StudyLimitState;
@@ -61,10 +61,8 @@ pub async fn sweep(context: Context<'_>, parameter: &str, values: &[f64]) -> Swe
             };
             let ends: Vec<&Answer> = ends.iter().map(|end| &end.limit_states[index]).collect();
             let swept = lead.nested && !ends.is_empty() && ends.iter().all(|end| is_plain(end));
-            let found = ends.iter().filter(|_| swept).flat_map(|end| &end.design_points);
-            let found = found.map(|point| {
-                problem.joint.to_standard(&Physical(point.x.values().copied().collect()))
-            });
+            let found = ends.iter().filter(|_| swept).flat_map(|end| &end.detail.regions);
+            let found = found.map(|u| Standard::from_column_slice(u));
             let others = found.filter(|u| u.normalize().dot(&lead.u.normalize()) < OTHER_REGION);
             Settings {
                 starts: std::iter::once(lead.u.clone()).chain(others).collect(),

@@ -18,7 +18,7 @@ use tonic::Status;
 
 use crate::files::{Files, write_atomically};
 use crate::hub::Hub;
-use crate::{Campaign, Coordinator, FailedRuns, REPORT_FILE, RESULT_FILE, Stop};
+use crate::{Campaign, Coordinator, FailedRuns, RESULT_FILE, Stop, products};
 
 /// The packed study, in a campaign's folder.
 const STUDY_FILE: &str = "study.json";
@@ -116,17 +116,23 @@ impl Registry {
     }
 
     /// A file with the product, at any position.
-    pub fn product(&self, id: &str, product: Product) -> Result<File, Status> {
+    pub fn product(&self, id: &str, product: Product, table: &str) -> Result<File, Status> {
         let entry = self.entry(id)?;
         let (status, mut file) = (entry.status().clone(), tempfile::tempfile_in(&self.folder)?);
         match product {
             Product::Result if status.state == State::Finished => {
                 file = File::open(entry.folder.join(RESULT_FILE))?
             }
-            Product::Report if status.state == State::Finished => {
-                file = File::open(entry.folder.join(REPORT_FILE))?
+            Product::Report => {
+                let page = products::report(&entry.folder).ok_or_else(|| {
+                    Status::failed_precondition(format!("campaign {id} has not begun"))
+                })?;
+                file.write_all(page.as_bytes())?;
             }
-            Product::Result | Product::Report => {
+            Product::Table => {
+                file = products::table(&entry.folder, table).map_err(Status::not_found)?
+            }
+            Product::Result => {
                 let why = status.error.map_or(String::new(), |error| format!(": {error}"));
                 return Err(Status::failed_precondition(format!(
                     "campaign {id} has no result: its state is {}{why}",

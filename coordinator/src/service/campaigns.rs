@@ -89,7 +89,8 @@ impl Campaigns for Service {
                 .product
                 .try_into()
                 .map_err(|_| Malformed("an unknown product"))?;
-            let mut file = registry.product(&request.get_ref().id, product)?;
+            let mut file =
+                registry.product(&request.get_ref().id, product, &request.get_ref().table)?;
             file.rewind()?;
             Ok(chunks(file))
         })

@@ -38,6 +38,17 @@ pub struct Decomposition {
     lost: usize,
 }
 
+/// The limit state along one axis of a decomposition, for showing.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Profile {
+    /// The variable whose axis is nearest; `None` for the main axis.
+    pub variable: Option<usize>,
+    /// The interpolant, as (offset, g).
+    pub line: Vec<(f64, f64)>,
+    /// The runs.
+    pub runs: Vec<(f64, f64)>,
+}
+
 impl Decomposition {
     /// The decomposition at a design point, from one round of (`points` - 1) · N runs.
     pub async fn at(g: &impl LimitState, mpp: &Mpp, points: usize) -> Result<Self, Unresolved> {
@@ -137,6 +148,26 @@ impl Decomposition {
     /// The number of variables.
     pub fn dimension(&self) -> usize {
         self.curves.len()
+    }
+
+    /// The main axis, and the few others along which g changes most.
+    pub fn profiles(&self) -> Vec<Profile> {
+        const SHOWN: usize = 5;
+        let range = |axis: usize| {
+            self.curves[axis].nodes().iter().map(|node| node.1.abs()).fold(0.0, f64::max)
+        };
+        let mut axes: Vec<usize> = self.transverse().filter(|&axis| range(axis) > 0.0).collect();
+        axes.sort_by(|&a, &b| range(b).total_cmp(&range(a)));
+        let profile = |variable: Option<usize>| {
+            let curve = &self.curves[variable.unwrap_or(self.frame.axis())];
+            let offsets = (-24..=24).map(|step| REACH * f64::from(step) / 24.0);
+            Profile {
+                variable,
+                line: offsets.map(|x| (x, self.value + curve.at(x))).collect(),
+                runs: curve.nodes().iter().map(|&(x, y)| (x, self.value + y)).collect(),
+            }
+        };
+        std::iter::once(None).chain(axes.into_iter().take(SHOWN).map(Some)).map(profile).collect()
     }
 
     /// The number of nodes that gave no value at the first try.

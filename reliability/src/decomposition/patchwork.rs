@@ -55,7 +55,9 @@ impl<'a> Patchwork<'a> {
                 whole.owned(own, whole.patches[own].lines.draw(quantile), |_| 0.0)
             };
             whole.patches[own].mass = integrate(seed, |quantile| line(quantile).mass(survival));
-            whole.patches[own].lines = decomposition.lines(temper);
+            if temper != 1.0 {
+                whole.patches[own].lines = decomposition.lines(temper);
+            }
         }
         whole
     }

@@ -151,6 +151,9 @@ impl Expansion {
                     .await?;
             Self { points, terms, estimate }
         };
+        if !expansion.points.is_empty() {
+            expansion.estimate.profiles = expansion.terms[0].profiles();
+        }
         expansion.warn_of_lost(expansion.terms.iter().map(Decomposition::lost_nodes).sum());
         if let Some(nearer) =
             expansion.terms[0].nearer_point().filter(|_| !expansion.points.is_empty())

@@ -39,7 +39,7 @@ pub async fn design_points(
             last = at.u.clone();
             true
         };
-        let next = match descend_while(&bulged, &start, &rough, &mut remember).await {
+        let next = match descend_while(&bulged, &start, &rough, &[], &mut remember).await {
             Err(Unresolved::OutOfBudget) => Err(Unresolved::OutOfBudget),
             _ => descend(g, &last, search).await,
         };

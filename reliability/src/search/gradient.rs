@@ -53,13 +53,15 @@ pub struct Differences {
     step: f64,
     /// The axes that the solver's own gradients have not covered.
     axes: Vec<usize>,
+    /// Axes that are left out for now, each with its last slope over the length of the others'.
+    frozen: Vec<(usize, f64)>,
 }
 
 impl Differences {
     /// Starts with the shortest step.
     pub fn new(g: &impl LimitState) -> Self {
         let uncovered = if g.offers_slopes() { 0 } else { g.dimension() };
-        Self { step: FIRST_STEP, axes: (0..uncovered).collect() }
+        Self { step: FIRST_STEP, axes: (0..uncovered).collect(), frozen: Vec::new() }
     }
 
     /// The current step.
@@ -72,6 +74,37 @@ impl Differences {
         let can = self.step < LONGEST_STEP && !self.axes.is_empty();
         self.step = (self.step * 8.0).min(LONGEST_STEP);
         can
+    }
+
+    /// Stops differencing the axes that hold the least of the gradient at `at`, up to a `share` of
+    /// its square (Liu and Der Kiureghian 1989, 5.4). They keep their part in its direction.
+    /// An axis counts as much as it does in any of the `known` normals.
+    pub(super) fn freeze(&mut self, at: &Tangent, known: &[Standard], share: f64) {
+        let (alpha, mut sum) = (at.alpha(), 0.0);
+        let mut ranked = self.axes.clone();
+        let weight = |axis: usize| {
+            known.iter().chain([&alpha]).map(|own| own[axis].powi(2)).fold(0.0, f64::max)
+        };
+        ranked.sort_by(|&a, &b| weight(a).total_cmp(&weight(b)));
+        let count = ranked
+            .iter()
+            .take_while(|&&axis| {
+                sum += weight(axis);
+                sum < share
+            })
+            .count();
+        self.axes = ranked.split_off(count);
+        self.axes.sort_unstable();
+        let rest = (1.0 - ranked.iter().map(|&axis| alpha[axis].powi(2)).sum::<f64>()).sqrt();
+        self.frozen = ranked.into_iter().map(|axis| (axis, -alpha[axis] / rest)).collect();
+    }
+
+    /// Differences every axis again. `false` if none was frozen.
+    pub(super) fn thaw(&mut self) -> bool {
+        let any = !self.frozen.is_empty();
+        self.axes.extend(self.frozen.drain(..).map(|(axis, _)| axis));
+        self.axes.sort_unstable();
+        any
     }
 
     /// The tangent at `u`, usually in one round. `None` if there is no value at `u`, or on
@@ -93,6 +126,7 @@ impl Differences {
 
             let mut slopes = stencil.slopes;
             slopes.resize(u.len(), None);
+            self.frozen.iter().for_each(|&(axis, _)| slopes[axis] = Some(0.0));
             let uncovered: Vec<_> = (0..u.len()).filter(|&axis| slopes[axis].is_none()).collect();
             if uncovered.iter().any(|axis| self.axes.binary_search(axis).is_err()) {
                 self.axes = uncovered;
@@ -109,7 +143,9 @@ impl Differences {
                 continue;
             };
 
-            let gradient = Standard::from_vec(gradient);
+            let mut gradient = Standard::from_vec(gradient);
+            let length = gradient.norm();
+            self.frozen.iter().for_each(|&(axis, ratio)| gradient[axis] = ratio * length);
             let needed = DIGITS_MARGIN * (self.axes.len() as f64).sqrt() * stencil.resolution
                 / gradient.norm();
             // A step that is a little short is mended at the next point, at no cost.

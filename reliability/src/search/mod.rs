@@ -44,12 +44,21 @@ pub struct Search {
     pub off_axis: f64,
     /// The most steps.
     pub max_iterations: usize,
+    /// The share of the first gradient's square whose variables are not differenced again until
+    /// the search seems to have ended. It then goes on with all of them.
+    pub freeze: f64,
 }
 
 impl Default for Search {
     /// Both errors enter β squared, so these leave it good to about 1e-4.
     fn default() -> Self {
-        Self { algorithm: Algorithm::Sqp, off_surface: 3e-3, off_axis: 0.03, max_iterations: 60 }
+        Self {
+            algorithm: Algorithm::Sqp,
+            off_surface: 3e-3,
+            off_axis: 0.03,
+            max_iterations: 60,
+            freeze: 0.0,
+        }
     }
 }
 
@@ -143,14 +152,16 @@ pub async fn descend(
     start: &Standard,
     search: &Search,
 ) -> Result<Mpp, Unresolved> {
-    descend_while(g, start, search, &mut |_| true).await
+    descend_while(g, start, search, &[], &mut |_| true).await
 }
 
 /// Like [`descend`]. `go_on` sees each point of the way, and can end the search there.
+/// Variables that matter to the `known` normals are not frozen.
 pub(crate) async fn descend_while(
     g: &impl LimitState,
     start: &Standard,
     search: &Search,
+    known: &[Standard],
     go_on: &mut impl FnMut(&Tangent) -> bool,
 ) -> Result<Mpp, Unresolved> {
     g.progress("searching for the design point", None);
@@ -165,6 +176,7 @@ pub(crate) async fn descend_while(
     };
     let mut curvature = quadratic::Curvature::default();
     let mut length = 1.0;
+    let mut is_first = true;
     for iteration in 0..search.max_iterations {
         g.glimpse(&Plane { alpha: here.alpha(), beta: here.beta() });
         if !go_on(&here) {
@@ -173,7 +185,13 @@ pub(crate) async fn descend_while(
         // A long difference step blurs the normal, and the tolerance must allow for that.
         let off_axis = search.off_axis.max(0.3 * differences.step());
         if here.off_surface().abs() <= search.off_surface && here.off_axis().norm() <= off_axis {
-            return Ok(Mpp { tangent: here, restarted: false });
+            if !differences.thaw() {
+                return Ok(Mpp { tangent: here, restarted: false });
+            }
+            here = again(g, &mut differences, &here).await?;
+            continue;
+        } else if std::mem::take(&mut is_first) {
+            differences.freeze(&here, known, search.freeze);
         }
         if here.u.norm() > FARTHEST {
             return Err(Unresolved::TooFar(FARTHEST));
@@ -190,15 +208,29 @@ pub(crate) async fn descend_while(
         };
         here = match next {
             Some(next) => next,
+            None if differences.thaw() => again(g, &mut differences, &here).await?,
             None if curvature.reset() => here,
             None => {
-                let stalled = Unresolved::Stalled { distance: here.u.norm(), g: here.g };
-                let wider =
-                    if differences.widen() { differences.at(g, &here.u).await? } else { None };
                 length = 1.0;
-                wider.filter(|wider| wider.gradient.norm() > 0.0).ok_or(stalled)?
+                if !differences.widen() {
+                    return Err(stalled(&here));
+                }
+                again(g, &mut differences, &here).await?
             }
         };
     }
     Err(Unresolved::NotConverged(search.max_iterations))
+}
+
+/// The tangent at the same point, now that `differences` has changed.
+async fn again(
+    g: &impl LimitState,
+    differences: &mut Differences,
+    here: &Tangent,
+) -> Result<Tangent, Unresolved> {
+    differences.at(g, &here.u).await?.filter(|at| at.gradient.norm() > 0.0).ok_or(stalled(here))
+}
+
+fn stalled(at: &Tangent) -> Unresolved {
+    Unresolved::Stalled { distance: at.u.norm(), g: at.g }
 }

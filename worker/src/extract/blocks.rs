@@ -6,10 +6,11 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use betapoint_common::model::Pick;
+use betapoint_common::run::Array;
 
 use super::Problem;
 use super::lines::{each_line, fields, value};
-use super::pick::Picker;
+use super::pick::{All, Picker, Rows};
 
 /// What a rule asks for.
 #[derive(Clone, Copy, Debug)]
@@ -21,17 +22,37 @@ pub struct Query<'a> {
     pub pick: Option<Pick>,
 }
 
-struct Block {
+struct Block<R> {
     set: String,
     components: Vec<String>,
-    picker: Picker,
+    of_elements: bool,
+    rows: R,
     /// Whether rows still belong to it.
     open: bool,
 }
 
 pub fn read(path: &Path, query: Query) -> Result<f64, Problem> {
+    let picker = last_block(path, query, || Picker::new(query.pick.unwrap_or(Pick::Last)))?.rows;
+    match (picker.count(), query.block) {
+        (rows @ 2.., name) if query.pick.is_none() => Err(Problem::Ambiguous(format!(
+            "{rows} rows of `{name}` match: choose with `node`, `element`, `mode` or `take`"
+        ))),
+        _ => picker.finish(),
+    }
+}
+
+pub fn read_all(path: &Path, query: Query) -> Result<Array, Problem> {
+    let block = last_block(path, query, All::default)?;
+    Ok(Array { of_elements: block.of_elements, ..block.rows.finish()? })
+}
+
+fn last_block<R: Rows>(
+    path: &Path,
+    query: Query,
+    start: impl Fn() -> R,
+) -> Result<Block<R>, Problem> {
     let frd = path.extension().is_some_and(|ending| ending == "frd");
-    let mut last: Option<Block> = None;
+    let mut last: Option<Block<R>> = None;
     let other_set = each_line(path, |line| {
         let heading = if frd { frd_heading(line, query) } else { dat_heading(line, query) };
         if let Some((set, components)) = heading {
@@ -41,7 +62,8 @@ pub fn read(path: &Path, query: Query) -> Result<f64, Problem> {
             last = Some(Block {
                 set,
                 components,
-                picker: Picker::new(query.pick.unwrap_or(Pick::Last)),
+                of_elements: line.contains("(elem"),
+                rows: start(),
                 open: true,
             });
         } else if let Some(block) = last.as_mut().filter(|block| block.open) {
@@ -62,12 +84,9 @@ pub fn read(path: &Path, query: Query) -> Result<f64, Problem> {
             query.set.map_or(String::new(), |set| format!(" for set {set}"))
         ))
     })?;
-    match (block.picker.count, query.id) {
+    match (block.rows.count(), query.id) {
         (0, Some(id)) => Err(Problem::Missing(format!("the last block `{name}` has no row {id}"))),
-        (rows @ 2.., _) if query.pick.is_none() => Err(Problem::Ambiguous(format!(
-            "{rows} rows of `{name}` match: choose with `node`, `element`, `mode` or `take`"
-        ))),
-        _ => block.picker.finish(),
+        _ => Ok(block),
     }
 }
 
@@ -100,7 +119,7 @@ fn frd_heading(line: &str, query: Query) -> Option<(String, Vec<String>)> {
         .then(Default::default)
 }
 
-impl Block {
+impl<R: Rows> Block<R> {
     fn dat_line(&mut self, line: &str, query: Query) {
         let row: Vec<&str> = fields(line).collect();
         let Some(first) = row.first() else { return };
@@ -110,7 +129,7 @@ impl Block {
         {
             // Column titles can stand above the rows; any text below them starts something else.
             self.open =
-                self.picker.count == 0 && self.set.is_empty() && !line.contains("   F A C T O R S");
+                self.rows.count() == 0 && self.set.is_empty() && !line.contains("   F A C T O R S");
             self.open &= !row.iter().all(|word| word.len() == 1);
             return;
         }
@@ -137,7 +156,7 @@ impl Block {
 
     fn row(&mut self, id: Option<u64>, values: &[&str], query: Query) {
         if query.id.is_none_or(|wanted| id == Some(wanted)) {
-            self.picker.push(component(&self.components, values, query.component));
+            self.rows.push(id, component(&self.components, values, query.component));
         }
     }
 }

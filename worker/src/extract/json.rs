@@ -4,11 +4,13 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use betapoint_common::model::Model;
+use betapoint_common::run::Array;
 use regex::{Captures, Regex};
 use serde_json::Value;
 
 use super::Problem;
 use super::lines::{value, whole};
+use super::pick::{self, All, Rows};
 
 /// A string, or else a bare word that may be a number in a form that JSON does not allow.
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
@@ -18,23 +20,49 @@ static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
 
 /// Reads JSON, and also the `NaN` and `1.5D+02` that Python and Fortran write into it.
 pub fn load(path: &Path) -> Result<Value, Problem> {
-    let text = whole(path)?;
-    serde_json::from_str(&text).or_else(|error| {
+    parse(&whole(path)?)
+}
+
+/// The same from text.
+pub fn parse(text: &str) -> Result<Value, Problem> {
+    serde_json::from_str(text).or_else(|error| {
         let quote = |token: &Captures| match &token[0] {
             string if string.starts_with('"') => string.to_owned(),
             word => format!("\"{word}\""),
         };
-        serde_json::from_str(&TOKEN.replace_all(&text, quote))
+        serde_json::from_str(&TOKEN.replace_all(text, quote))
             .map_err(|_| Problem::NotJson(error.to_string()))
     })
 }
 
 pub fn read(document: &Value, pointer: &str) -> Result<f64, Problem> {
-    number(
-        document
-            .pointer(pointer)
-            .ok_or_else(|| Problem::Missing(format!("there is no `{pointer}`")))?,
-    )
+    match find(document, pointer)? {
+        Value::Array(_) => Err(Problem::Ambiguous(format!(
+            "`{pointer}` is a list; for an array output, end its name with [] or give it take = \"all\""
+        ))),
+        found => number(found),
+    }
+}
+
+/// The list at `pointer`, numbered by the one at `ids`.
+pub fn read_all(document: &Value, pointer: &str, ids: Option<&str>) -> Result<Array, Problem> {
+    let list = |pointer: &str| {
+        find(document, pointer)?
+            .as_array()
+            .ok_or_else(|| Problem::Missing(format!("`{pointer}` is not a list")))
+    };
+    let (values, ids, mut all) = (list(pointer)?, ids.map(list).transpose()?, All::default());
+    if ids.is_some_and(|ids| ids.len() != values.len()) {
+        return Err(Problem::Ambiguous(format!("`ids` is not as long as `{pointer}`")));
+    }
+    for (row, value) in values.iter().enumerate() {
+        all.push(ids.map(|ids| pick::id(number(&ids[row])?)).transpose()?, number(value));
+    }
+    all.finish()
+}
+
+fn find<'a>(document: &'a Value, pointer: &str) -> Result<&'a Value, Problem> {
+    document.pointer(pointer).ok_or_else(|| Problem::Missing(format!("there is no `{pointer}`")))
 }
 
 /// The `"gradients"` object, by output and then by input. It need not cover them all.
@@ -44,10 +72,15 @@ pub fn gradients(document: &Value, model: &Model) -> Result<Vec<Vec<Option<f64>>
     let row = |output: &str| {
         model.inputs.iter().map(|input| all[output].get(input).map(number).transpose()).collect()
     };
-    model.outputs.iter().map(|output| row(&output.name)).collect()
+    // An array has no gradient.
+    model
+        .outputs
+        .iter()
+        .map(|output| row(if output.each.is_some() { "" } else { &output.name }))
+        .collect()
 }
 
-fn number(found: &Value) -> Result<f64, Problem> {
+pub fn number(found: &Value) -> Result<f64, Problem> {
     match found {
         Value::String(text) => value(text),
         other => other.as_f64().map_or_else(|| value(&other.to_string()), Ok),

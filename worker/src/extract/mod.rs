@@ -2,7 +2,7 @@
 
 mod anchor;
 mod blocks;
-mod json;
+pub(crate) mod json;
 pub(crate) mod lines;
 mod pick;
 mod table;
@@ -12,8 +12,10 @@ use std::collections::hash_map::Entry;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use betapoint_common::mesh::Mesh;
 use betapoint_common::model::{Model, OUTPUTS_FILE, Output, Rule};
-use betapoint_common::run::Outputs;
+use betapoint_common::run::{Array, Outputs};
+use pick::{All, Picker};
 use regex::Regex;
 
 /// Why a file does not give a number.
@@ -28,6 +30,8 @@ pub enum Problem {
         "it is larger than {0} MiB; `after`, `csv` and `calculix` rules read files of any size"
     )]
     TooLarge(u64),
+    #[error("it has more than {0} values; print a smaller set of nodes")]
+    TooMany(usize),
     #[error("it is not JSON: {0}")]
     NotJson(String),
     #[error("{0}")]
@@ -62,6 +66,12 @@ pub struct ExtractError {
     pub problem: Problem,
 }
 
+impl ExtractError {
+    pub(crate) fn of(name: &str, file: &str) -> impl FnOnce(Problem) -> Self {
+        |problem| Self { name: name.into(), file: file.into(), problem }
+    }
+}
+
 /// A model's rules, compiled.
 #[derive(Debug)]
 pub struct Extractor {
@@ -85,24 +95,28 @@ impl Extractor {
     pub fn outputs(&self, folder: &Path) -> Result<Outputs, ExtractError> {
         let mut documents = Documents::default();
         let mut outputs = Outputs::default();
-        for output in &self.model.outputs {
-            let failed = |problem| ExtractError {
-                name: output.name.clone(),
-                file: output.file.to_string(),
-                problem,
-            };
-            outputs.values.push(
-                self.value(output, &folder.join(&output.file), &mut documents).map_err(failed)?,
-            );
+        for (index, output) in self.model.outputs.iter().enumerate() {
+            let (failed, path) =
+                (ExtractError::of(&output.name, output.file.as_str()), folder.join(&output.file));
+            if let Some(each) = &output.each {
+                let array = array(&output.rule, each.ids.as_deref(), &path, &mut documents)
+                    .map_err(failed)?;
+                outputs.values.push(array.values.iter().copied().fold(f64::MIN, f64::max));
+                outputs.arrays.push(Array { output: index, ..array });
+            } else {
+                outputs.values.push(self.value(output, &path, &mut documents).map_err(failed)?);
+            }
         }
         if self.model.gradients {
-            let failed = |problem| ExtractError {
-                name: "gradients".into(),
-                file: OUTPUTS_FILE.into(),
-                problem,
-            };
-            let document = documents.get(&folder.join(OUTPUTS_FILE)).map_err(failed)?;
-            outputs.gradients = json::gradients(document, &self.model).map_err(failed)?;
+            let document = documents.get(&folder.join(OUTPUTS_FILE));
+            let gradients = document.and_then(|document| json::gradients(document, &self.model));
+            outputs.gradients = gradients.map_err(ExtractError::of("gradients", OUTPUTS_FILE))?;
+        }
+        if let Some(file) = &self.model.mesh {
+            let text = lines::head(&folder.join(file), "  100C");
+            let mesh =
+                text.and_then(|text| Mesh::read(file.as_str(), &text).map_err(Problem::Missing));
+            outputs.mesh = Some(mesh.map_err(ExtractError::of("mesh", file.as_str()))?);
         }
         Ok(outputs)
     }
@@ -119,11 +133,32 @@ impl Extractor {
             }
             Rule::Regex(text) => last_match(&self.regexes[text], text, &lines::whole(path)?),
             Rule::Json(pointer) => json::read(documents.get(path)?, pointer),
-            Rule::Csv { column, pick } => table::read(path, column, *pick),
+            Rule::Csv { column, pick } => {
+                table::read(path, column, None, Picker::new(*pick))?.finish()
+            }
             Rule::Calculix { block, set, id, component, pick } => blocks::read(
                 path,
                 blocks::Query { block, set: set.as_deref(), id: *id, component, pick: *pick },
             ),
+        }
+    }
+}
+
+fn array(
+    rule: &Rule,
+    ids: Option<&str>,
+    path: &Path,
+    documents: &mut Documents,
+) -> Result<Array, Problem> {
+    match rule {
+        Rule::Json(pointer) => json::read_all(documents.get(path)?, pointer, ids),
+        Rule::Csv { column, .. } => table::read(path, column, ids, All::default())?.finish(),
+        Rule::Calculix { block, set, id, component, .. } => blocks::read_all(
+            path,
+            blocks::Query { block, set: set.as_deref(), id: *id, component, pick: None },
+        ),
+        Rule::Anchor { .. } | Rule::Regex(_) => {
+            Err(Problem::Ambiguous("this rule gives no array".into()))
         }
     }
 }

@@ -1,13 +1,26 @@
-//! One value out of a column that streams past.
+//! One value, or all of them, out of a column that streams past.
 
 use betapoint_common::model::Pick;
+use betapoint_common::run::Array;
 
 use super::Problem;
+
+/// The most values in one array output.
+pub const MOST_VALUES: usize = 1_000_000;
+
+/// What a rule makes of the rows that it finds.
+pub trait Rows {
+    /// Takes the next row, which may have a number of its own.
+    fn push(&mut self, id: Option<u64>, value: Result<f64, Problem>);
+
+    /// How many it has taken.
+    fn count(&self) -> usize;
+}
 
 #[derive(Debug)]
 pub struct Picker {
     pick: Pick,
-    pub count: usize,
+    count: usize,
     value: Option<Result<f64, Problem>>,
 }
 
@@ -16,8 +29,21 @@ impl Picker {
         Self { pick, count: 0, value: None }
     }
 
-    /// Takes the next value. A bad one spoils a maximum or a sum, but not the choice of another row.
-    pub fn push(&mut self, next: Result<f64, Problem>) {
+    pub fn finish(self) -> Result<f64, Problem> {
+        let value = self
+            .value
+            .ok_or_else(|| Problem::Missing(format!("there are only {} rows", self.count)))??;
+        match value {
+            _ if !value.is_finite() => Err(Problem::NotFinite(value.to_string())),
+            _ if self.pick == Pick::Mean => Ok(value / self.count as f64),
+            _ => Ok(value),
+        }
+    }
+}
+
+impl Rows for Picker {
+    /// A bad value spoils a maximum or a sum, but not the choice of another row.
+    fn push(&mut self, _: Option<u64>, next: Result<f64, Problem>) {
         self.count += 1;
         let next = if self.pick == Pick::MaxAbs { next.map(f64::abs) } else { next };
         self.value = match (self.pick, self.value.take()) {
@@ -33,14 +59,47 @@ impl Picker {
         };
     }
 
-    pub fn finish(self) -> Result<f64, Problem> {
-        let value = self
-            .value
-            .ok_or_else(|| Problem::Missing(format!("there are only {} rows", self.count)))??;
-        match value {
-            _ if !value.is_finite() => Err(Problem::NotFinite(value.to_string())),
-            _ if self.pick == Pick::Mean => Ok(value / self.count as f64),
-            _ => Ok(value),
+    fn count(&self) -> usize {
+        self.count
+    }
+}
+
+/// Every row, or the first thing wrong with one.
+#[derive(Debug, Default)]
+pub struct All(Array, Option<Problem>);
+
+impl All {
+    pub fn finish(self) -> Result<Array, Problem> {
+        match self.1 {
+            None if self.0.values.is_empty() => Err(Problem::Missing("there are no rows".into())),
+            problem => problem.map_or(Ok(self.0), Err),
         }
+    }
+}
+
+impl Rows for All {
+    fn push(&mut self, id: Option<u64>, value: Result<f64, Problem>) {
+        match value {
+            _ if self.1.is_some() => {}
+            _ if self.count() == MOST_VALUES => self.1 = Some(Problem::TooMany(MOST_VALUES)),
+            Err(problem) => self.1 = Some(problem),
+            Ok(value) => {
+                self.0.values.push(value);
+                self.0.ids.push(id.unwrap_or(self.0.values.len() as u64));
+            }
+        }
+    }
+
+    fn count(&self) -> usize {
+        self.0.values.len()
+    }
+}
+
+/// `value` as the number of a node or element.
+pub fn id(value: f64) -> Result<u64, Problem> {
+    if value.fract() == 0.0 && value >= 0.0 {
+        Ok(value as u64)
+    } else {
+        Err(Problem::Ambiguous(format!("`ids` holds {value}, which is not a whole number")))
     }
 }

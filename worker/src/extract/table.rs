@@ -3,43 +3,56 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use betapoint_common::model::Pick;
-
 use super::Problem;
 use super::lines::{each_line, value};
-use super::pick::Picker;
+use super::pick::{self, Rows};
 
 /// The header is the first line that names the column, so a title may stand above it.
-pub fn read(path: &Path, column: &str, pick: Pick) -> Result<f64, Problem> {
-    let mut layout: Option<(u8, usize, usize)> = None;
-    let mut picker = Picker::new(pick);
+/// `ids` is the column that numbers the rows.
+pub fn read<R: Rows>(
+    path: &Path,
+    column: &str,
+    ids: Option<&str>,
+    mut rows: R,
+) -> Result<R, Problem> {
+    let mut layout: Option<(u8, usize, csv::StringRecord)> = None;
     each_line(path, |line| {
-        let Some((separator, index, width)) = layout else {
+        let Some((separator, index, names)) = &layout else {
             let candidates = b";\t,".iter().filter(|_| line.contains(column));
             let headers = candidates
                 .map(|&separator| (separator, cells(line.trim_start_matches('#'), separator)));
             layout = headers
                 .filter_map(|(separator, names)| {
-                    Some((separator, names.iter().position(|name| name == column)?, names.len()))
+                    Some((separator, names.iter().position(|name| name == column)?, names))
                 })
-                .max_by_key(|&(.., width)| width);
+                .max_by_key(|(.., names)| names.len());
             return ControlFlow::<()>::Continue(());
         };
-        let row = cells(line, separator);
-        if row.iter().skip(width).any(|cell| !cell.is_empty()) {
-            picker.push(Err(Problem::DecimalComma(line.chars().take(60).collect())));
+        let row = cells(line, *separator);
+        if row.iter().skip(names.len()).any(|cell| !cell.is_empty()) {
+            rows.push(None, Err(Problem::DecimalComma(line.chars().take(60).collect())));
         } else if !line.starts_with('#') && row.iter().any(|cell| !cell.is_empty()) {
-            let cell = row.get(index).unwrap_or_default();
-            picker.push(if separator == b';' {
-                value(&cell.replace(',', "."))
-            } else {
-                value(cell)
-            });
+            let number = |index: usize| {
+                let cell = row.get(index).unwrap_or_default();
+                if *separator == b';' { value(&cell.replace(',', ".")) } else { value(cell) }
+            };
+            let id = |ids: &str| {
+                pick::id(number(
+                    names.iter().position(|name| name == ids).ok_or_else(|| missing(ids))?,
+                )?)
+            };
+            match ids.map(id).transpose() {
+                Ok(id) => rows.push(id, number(*index)),
+                Err(problem) => rows.push(None, Err(problem)),
+            }
         }
         ControlFlow::Continue(())
     })?;
-    layout.ok_or_else(|| Problem::Missing(format!("there is no column `{column}`")))?;
-    picker.finish()
+    layout.map(|_| rows).ok_or_else(|| missing(column))
+}
+
+fn missing(column: &str) -> Problem {
+    Problem::Missing(format!("there is no column `{column}`"))
 }
 
 fn cells(line: &str, separator: u8) -> csv::StringRecord {

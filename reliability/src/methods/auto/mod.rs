@@ -62,7 +62,13 @@ pub async fn auto(
     let Ladder { survey, best, learnt, mut estimate, .. } = ladder;
 
     let points = if learnt.is_empty() { survey.design_points() } else { learnt };
-    let sign = if g.flipped { -1.0 } else { 1.0 };
+    let sign = g.sign();
+    estimate.regions =
+        survey.anchors.iter().map(|anchor| &anchor.plane.alpha * anchor.plane.beta).collect();
+    estimate.profiles = survey.profiles;
+    let curves =
+        estimate.profiles.iter_mut().flat_map(|own| own.line.iter_mut().chain(&mut own.runs));
+    curves.for_each(|point| point.1 *= sign);
     estimate.evidence = std::mem::take(&mut estimate.evidence).scaled(sign);
     estimate.design_points = points
         .iter()
@@ -82,7 +88,7 @@ pub async fn auto(
         // However narrow, the interval of a check that was cut short has not been confirmed.
         (Some((best, survival)), Err(reason)) => {
             match best.standing(survival != g.flipped, settings.tolerance, reason.clone()) {
-                Standing::Verified(probability, interval) if reason != Unresolved::OutOfBudget => {
+                Standing::Verified(probability, interval) => {
                     Standing::Wide(Some(probability), interval, reason)
                 }
                 standing => standing,
@@ -302,8 +308,9 @@ impl<G: LimitState> Ladder<'_, G> {
             self.survey.design_points().into_iter().map(|plane| (plane.alpha * plane.beta, 0.1));
         let mixture = Mixture::new(fitted.components().iter().cloned().chain(known).collect());
         let (sampled, reason) = sampling::weigh(g.unrecorded(), mixture, false, &settings).await;
-        self.estimate.evidence = sampled.evidence(false);
-        let Some(sampled) = sampled.estimate() else { return Err(reason) };
+        let (evidence, Some(sampled)) = (sampled.evidence(false), sampled.estimate()) else {
+            return Err(reason);
+        };
         let ([low, high], [least, most]) = (sampled.interval(), descent.estimate.interval());
         if high < 0.7 * least || low > 2.0 * most {
             let factor = (sampled.value / low.min(least)).max(high.max(most) / sampled.value);
@@ -312,6 +319,13 @@ impl<G: LimitState> Ladder<'_, G> {
         }
         self.best =
             self.best.filter(|(best, _)| best.spread < sampled.spread).or(Some((sampled, false)));
+        // The samples are scaled to whichever estimate is kept, so that its sensitivities fit it.
+        let kept =
+            self.best.map_or(
+                sampled.value,
+                |(best, survival)| if survival { 1.0 - best.value } else { best.value },
+            );
+        self.estimate.evidence = evidence.scaled(kept / sampled.value);
         if sampled.needs_more(settings.tolerance) { Err(reason) } else { Ok(()) }
     }
 }

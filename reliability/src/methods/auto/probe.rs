@@ -42,6 +42,11 @@ impl<G> Oriented<'_, G> {
         if self.flipped { 1.0 - mass } else { mass }
     }
 
+    /// What its values are multiplied by.
+    pub fn sign(&self) -> f64 {
+        if self.flipped { -1.0 } else { 1.0 }
+    }
+
     fn turn(&self, responses: &mut [Response]) {
         responses.iter_mut().for_each(|g| *g = Response::of(turned(g.number(), self.flipped)));
     }
@@ -91,7 +96,7 @@ impl<G: LimitState> LimitState for Oriented<'_, G> {
     }
 
     fn glimpse(&self, plane: &Plane) {
-        let sign = if self.flipped { -1.0 } else { 1.0 };
+        let sign = self.sign();
         self.g.glimpse(&Plane { alpha: &plane.alpha * sign, beta: plane.beta * sign });
     }
 }

@@ -2,7 +2,7 @@
 
 use super::FEW;
 use super::probe::Probe;
-use super::survey::SAME_NORMAL;
+use super::survey::{MANY, SAME_NORMAL};
 use crate::methods::Settings;
 use crate::multinormal::Plane;
 use crate::search::{self, Search, Tangent};
@@ -13,6 +13,8 @@ const OFF_SURFACE: f64 = 0.1;
 const OFF_AXIS: f64 = 0.25;
 /// A decomposition's nodes still straddle a surface that is this far from its centre.
 const BORROWED: f64 = 1.2;
+/// Among many variables, those that turn the normal by under 0.05 are not worth a run each step.
+const FREEZE: f64 = 0.002;
 /// Rounds for one search: few where Kriging follows anyway.
 const ROUNDS: [usize; 2] = [4, 10];
 
@@ -44,7 +46,8 @@ pub async fn seek<G: LimitState>(
     known: &[Anchor],
     settings: &Settings,
 ) -> Result<(Option<Tangent>, Option<Anchor>), Unresolved> {
-    let search = Search { off_surface: OFF_SURFACE, off_axis: OFF_AXIS, ..settings.search };
+    let freeze = settings.search.freeze.max(if start.len() > MANY { FREEZE } else { 0.0 });
+    let search = Search { off_surface: OFF_SURFACE, off_axis: OFF_AXIS, freeze, ..settings.search };
     let borrowed = settings.borrowing && settings.starts.contains(&start);
     let search = if borrowed {
         Search { off_surface: BORROWED, off_axis: 2.0 * OFF_AXIS, ..search }
@@ -62,7 +65,9 @@ pub async fn seek<G: LimitState>(
         !is_known && at.off_surface().abs() < 100.0
     };
     let rationed = g.rationed(ROUNDS[usize::from(start.len() > FEW)]);
-    let anchor = match search::descend_while(&rationed, &start, &search, &mut go_on).await {
+    let normals: Vec<Standard> = known.iter().map(|anchor| anchor.plane.alpha.clone()).collect();
+    let anchor = match search::descend_while(&rationed, &start, &search, &normals, &mut go_on).await
+    {
         Err(Unresolved::OutOfBudget) => return Err(Unresolved::OutOfBudget),
         Ok(mpp) => Some(Anchor {
             plane: Plane { alpha: mpp.alpha(), beta: mpp.beta() },

@@ -102,7 +102,7 @@ impl Subspace {
             .collect())
     }
 
-    fn spanning(normals: &[Standard]) -> Option<Self> {
+    pub fn spanning(normals: &[Standard]) -> Option<Self> {
         normals.first()?;
         let svd = DMatrix::from_columns(normals).try_svd(true, false, f64::EPSILON, 500)?;
         let rank = svd.singular_values.iter().filter(|&&value| value > SIGNIFICANT).count();

@@ -3,12 +3,13 @@
 use super::FEW;
 use super::probe::Probe;
 use super::seek::{Anchor, seek};
+use super::subspace::Subspace;
 use super::sweep::sweep;
-use crate::decomposition::{Decomposition, Frame, Patchwork};
+use crate::decomposition::{Decomposition, Frame, Patchwork, Profile};
 use crate::limit_state::{respond, together};
 use crate::methods::Settings;
 use crate::multinormal::Plane;
-use crate::search::Tangent;
+use crate::search::{Differences, Tangent};
 use crate::{LimitState, Response, Standard, Unresolved};
 
 /// A point this much further out than the nearest holds under 1% of its probability.
@@ -18,12 +19,18 @@ pub const SAME_NORMAL: f64 = 0.95;
 /// The most design points, and the most searches that find nothing new.
 const MOST_POINTS: usize = 12;
 const MOST_MISSES: usize = 3;
+/// Above this many variables a gradient is dear, and a sweep point is very far out.
+pub const MANY: usize = 12;
+/// A point that fails this far on the safe side of the decompositions is not explained by them.
+const SURPRISE: f64 = 0.3;
 
 #[derive(Debug, Default)]
 pub struct Survey {
     pub anchors: Vec<Anchor>,
     /// One for each anchor.
     pub decompositions: Vec<Decomposition>,
+    /// Those at the nearest anchor, before it was straightened.
+    pub profiles: Vec<Profile>,
     pub sweep: Vec<(Standard, Response)>,
     /// The gradients at points that owe nothing to a symmetry of the problem.
     pub generic: Vec<Tangent>,
@@ -100,7 +107,7 @@ impl Survey {
         loop {
             if !self.decompositions.is_empty() {
                 let surrogate = Patchwork::rough(&self.decompositions);
-                open.retain(|u| surrogate.margin(u) > 0.3);
+                open.retain(|u| surrogate.margin(u) > SURPRISE);
                 open.sort_by(|a, b| surrogate.margin(b).total_cmp(&surrogate.margin(a)));
             }
             let stuck = open.is_empty() || self.misses >= MOST_MISSES;
@@ -131,7 +138,7 @@ impl Survey {
             }
             // Few at a time: in many dimensions, nothing tells whether they lead to the same point.
             let wave =
-                if g.dimension() > 12 && self.anchors.len() + self.misses <= 1 { 1 } else { 2 };
+                if g.dimension() > MANY && self.anchors.len() + self.misses <= 1 { 1 } else { 2 };
             starts.extend(open.drain(..open.len().min(wave - starts.len().min(wave))));
             if self.follow(g, &starts, settings).await? == 0 {
                 self.misses += starts.len();
@@ -156,6 +163,9 @@ impl Survey {
         settings: &Settings,
     ) -> Result<usize, Unresolved> {
         let from = async |start: &Standard| {
+            if let Some(far) = self.dismiss(g, start).await? {
+                return Ok((Some(far), None));
+            }
             let found = seek(g, start.clone(), &self.anchors, settings).await?;
             if found.0.is_some() {
                 return Ok(found);
@@ -176,6 +186,43 @@ impl Survey {
         self.admit(found.into_iter().flatten());
         self.decompose(g).await?;
         Ok(self.anchors.len().saturating_sub(before))
+    }
+
+    /// The tangent at a failing point far out in many dimensions, if that is not worth a search.
+    /// The point is stripped of what lies across its own normal and the known ones.
+    /// If it then fails only as the decompositions expect, or not at all, it owed its failure to
+    /// slight curvature in many directions at once, and a search would cost much and find nothing.
+    async fn dismiss<G: LimitState>(
+        &self,
+        g: &Probe<'_, G>,
+        u: &Standard,
+    ) -> Result<Option<Tangent>, Unresolved> {
+        let Some(nearest) = self
+            .nearest()
+            .filter(|nearest| g.dimension() > MANY && u.norm() > 2.0 * (nearest + NEGLIGIBLE))
+        else {
+            return Ok(None);
+        };
+        let tangent = Differences::new(g).at(g, u).await?;
+        let Some(far) = tangent.filter(|at| at.gradient.norm() > 0.0 && at.g <= 0.0) else {
+            return Ok(None);
+        };
+        let normals: Vec<Standard> = self
+            .anchors
+            .iter()
+            .map(|anchor| anchor.plane.alpha.clone())
+            .chain([far.alpha()])
+            .collect();
+        let Some(span) = Subspace::spanning(&normals) else { return Ok(None) };
+        let stripped = span.lift(&span.project(u));
+        let trials =
+            [stripped.clone(), stripped + far.alpha(), far.alpha() * (nearest + NEGLIGIBLE)];
+        let (responses, surrogate) =
+            (g.evaluate(&trials).await?, Patchwork::rough(&self.decompositions));
+        let surprises = |(u, response): &(Standard, Response)| {
+            response.fails() == Some(true) && surrogate.margin(u) > SURPRISE
+        };
+        Ok(trials.into_iter().zip(responses).find(surprises).is_none().then_some(far))
     }
 
     fn admit(&mut self, found: impl Iterator<Item = Anchor>) {
@@ -205,6 +252,9 @@ impl Survey {
         for (fit, anchor) in futures::future::join_all(fits).await.into_iter().zip(new.clone()) {
             match fit {
                 Ok(decomposition) => {
+                    if self.nearest().is_none_or(|nearest| anchor.plane.beta < nearest) {
+                        self.profiles = decomposition.profiles();
+                    }
                     self.decompositions.push(decomposition.straightened().unwrap_or(decomposition));
                     self.anchors.push(anchor);
                 }

@@ -1,0 +1,269 @@
+//! A limit state over array outputs, at each location on its own.
+//!
+//! A search for each location cannot be paid for in runs. So the outputs are decomposed once, at
+//! the design point of the whole, and each location is analysed on that. Where no random variable
+//! reaches the solver, the decomposition is exact and takes no run.
+
+use std::sync::Arc;
+
+use betapoint_common::detail::{Map, file_stem};
+use betapoint_common::result::{Answer, Location, MapSummary, Verdict};
+use betapoint_common::run::Outputs;
+use betapoint_common::study::{Problem, Quantity};
+use betapoint_reliability::methods::{self, Method, Settings};
+use betapoint_reliability::{LimitState, Probability, Response, Standard, Standing, Unresolved};
+use futures::FutureExt;
+use futures::future::join_all;
+use rayon::prelude::*;
+
+use super::limit_state::StudyLimitState;
+use super::{Context, DONE, answer};
+
+/// The folder of a campaign that holds its maps.
+pub const MAPS: &str = "maps";
+/// The locations that the result lists, and that `auto` checks where that is free.
+const WORST: usize = 10;
+/// The distance of the decomposition's runs, at which a parabola gives a quartic the right mean.
+const OFFSET: f64 = 1.732_050_807_568_877;
+/// With more variables than this, curvatures at every location take too long.
+const MOST_FOR_SORM: usize = 20;
+/// A check that moves a location's pf by more than this factor puts the rest in doubt.
+const DISAGREEMENT: f64 = 1.25;
+
+/// Adds the map of `g` to its `answer`, or else a warning that says why there is none.
+pub async fn add<'a>(
+    context: Context<'a>,
+    g: &StudyLimitState<'a>,
+    centre: Option<Standard>,
+    answer: &mut Answer,
+) {
+    g.progress("mapping every location", None);
+    match map(context, g, centre, &mut answer.warnings).await {
+        Ok(map) => {
+            let stem = file_stem(&g.name, g.part());
+            let endings = ["csv"].into_iter().chain(map.mesh.as_ref().map(|_| "vtk"));
+            answer.map = Some(MapSummary {
+                of: if map.of_elements { "element" } else { "node" }.into(),
+                locations: map.locations.len(),
+                files: endings.map(|ending| format!("{MAPS}/{stem}.{ending}")).collect(),
+                worst: map.locations.iter().take(WORST).cloned().collect(),
+            });
+            answer.detail.map = Some(map);
+        }
+        Err(why) => answer.warnings.push(format!("there is no map of its locations: {why}")),
+    }
+    g.progress(DONE, None);
+}
+
+async fn map<'a>(
+    context: Context<'a>,
+    g: &StudyLimitState<'a>,
+    centre: Option<Standard>,
+    warnings: &mut Vec<String>,
+) -> Result<Map, Unresolved> {
+    let (problem, quantity) = (&*g.formula.0, g.g());
+    let centre = centre.unwrap_or_else(|| Standard::zeros(g.dimension()));
+    let expansion = Expansion::at(context, problem, quantity, centre).await?;
+    let (run, settings) = (&expansion.run, &context.study.analysis.settings);
+    let arrays = quantity.arrays(run);
+    let places = run
+        .mesh
+        .iter()
+        .flat_map(|mesh| if arrays[0].of_elements { mesh.midpoints() } else { mesh.nodes.clone() });
+    let places: std::collections::HashMap<u64, [f64; 3]> = places.collect();
+    let each = arrays[0].ids.par_iter().enumerate().map(|(location, &id)| {
+        let (verdict, pf, beta) = expansion.local(problem, quantity, location).analyse(settings);
+        (
+            location,
+            Location { id, position: places.get(&id).copied(), verdict, pf, beta, interval: None },
+        )
+    });
+    let mut each: Vec<(usize, Location)> = each.collect();
+    let by_risk = |(_, a): &(usize, Location), (_, b): &(usize, Location)| {
+        b.pf.unwrap_or(-1.0).total_cmp(&a.pf.unwrap_or(-1.0))
+    };
+    each.sort_by(by_risk);
+    if expansion.axes.is_empty() {
+        let checks =
+            each.iter_mut().take(WORST).map(|(location, own)| check(context, g, *location, own));
+        if join_all(checks).await.contains(&false) {
+            warnings.push("at the worst locations the map's approximation is over 25% off, and it may be so elsewhere".into());
+        }
+        each.sort_by(by_risk);
+    } else {
+        warnings.push("the map extrapolates the solver's outputs from the design point of the whole, so it is rough at locations that fail in another way".into());
+    }
+    if let lost @ 1.. = each.iter().filter(|(_, own)| own.pf.is_none()).count() {
+        warnings.push(format!("the search found no design point at {lost} of the map's {} locations; they are listed last", each.len()));
+    }
+    let outputs = context.study.solver.iter().flat_map(|solver| &solver.model.outputs);
+    let names: Vec<&String> = outputs.map(|output| &output.name).collect();
+    let ranked = |values: &[f64]| each.iter().map(|(location, _)| values[*location]).collect();
+    Ok(Map {
+        of_elements: arrays[0].of_elements,
+        arrays: arrays
+            .iter()
+            .map(|array| (names[array.output].clone(), ranked(&array.values)))
+            .collect(),
+        locations: each.into_iter().map(|(_, own)| own).collect(),
+        mesh: run.mesh.clone(),
+    })
+}
+
+/// Replaces a location's answer by `auto`'s, if that is verified. `false` if the two disagree.
+async fn check<'a>(
+    context: Context<'a>,
+    whole: &StudyLimitState<'a>,
+    location: usize,
+    own: &mut Location,
+) -> bool {
+    let Some(before) = own.pf.filter(|pf| *pf > 1e-12 && *pf < 1.0) else { return true };
+    let mut g = StudyLimitState::new("", &whole.formula.0, whole.part(), context);
+    g.location = Some(location);
+    let settings = Settings { method: Method::Auto, ..context.study.analysis.settings.clone() };
+    let estimate = methods::analyse(&g, &g.formula.0.joint, &settings).await;
+    let Answer { verdict, pf, beta, interval, .. } =
+        answer::answer(context.study, Method::Auto, estimate, Default::default());
+    if verdict == Verdict::Verified {
+        *own = Location { verdict, pf, beta, interval, ..own.clone() };
+    }
+    pf.is_none_or(|pf| (pf / before).ln().abs() < DISAGREEMENT.ln())
+}
+
+/// The runs at a centre, and on either side of it along each axis that reaches the solver.
+struct Expansion {
+    centre: Standard,
+    run: Arc<Outputs>,
+    axes: Vec<(usize, [Option<Arc<Outputs>>; 2])>,
+}
+
+impl Expansion {
+    async fn at(
+        context: Context<'_>,
+        problem: &Problem,
+        quantity: &Quantity,
+        centre: Standard,
+    ) -> Result<Self, Unresolved> {
+        let mut points = vec![centre.clone(); 2 * centre.len() + 1];
+        for (rank, point) in points[1..].iter_mut().enumerate() {
+            point[rank / 2] += if rank % 2 == 0 { -OFFSET } else { OFFSET };
+        }
+        let inputs = problem.inputs(&mut problem.table(&points));
+        let runs = context.session.outputs(&inputs).await?;
+        let failed = || Unresolved::Unsuitable("runs at or around the design point failed".into());
+        let run = runs[0].clone().ok_or_else(failed)?;
+        let ids = |run| quantity.arrays(run).into_iter().map(|array| &array.ids);
+        if !quantity.arrays_agree(&run)
+            || runs.iter().flatten().any(|other| !ids(other).eq(ids(&run)))
+        {
+            return Err(Unresolved::Unsuitable(
+                "they differ between runs or outputs; keep the mesh's numbering fixed".into(),
+            ));
+        }
+        let moving = (0..centre.len())
+            .filter(|axis| inputs[2 * axis + 1..][..2].iter().any(|own| *own != inputs[0]));
+        let axes: Vec<_> =
+            moving.map(|axis| (axis, [1, 2].map(|side| runs[2 * axis + side].clone()))).collect();
+        if axes.iter().any(|(_, sides)| sides.iter().all(Option::is_none)) {
+            return Err(failed());
+        }
+        Ok(Self { centre, run, axes })
+    }
+
+    fn local<'a>(
+        &'a self,
+        problem: &'a Problem,
+        quantity: &'a Quantity,
+        location: usize,
+    ) -> Local<'a> {
+        let values = self.run.values_at(location);
+        let parabolas = |(axis, sides): &(usize, [Option<Arc<Outputs>>; 2])| {
+            let sides =
+                sides.each_ref().map(|side| side.as_ref().map(|run| run.values_at(location)));
+            let parabola = |output: usize| {
+                let [before, after] =
+                    sides.each_ref().map(|side| Some(side.as_ref()?[output] - values[output]));
+                // With a run on one side only, it is a straight line.
+                let (before, after) = (
+                    before.unwrap_or(-after.unwrap_or(0.0)),
+                    after.unwrap_or(-before.unwrap_or(0.0)),
+                );
+                [(after - before) / (2.0 * OFFSET), (after + before) / (2.0 * OFFSET * OFFSET)]
+            };
+            (*axis, (0..values.len()).map(parabola).collect())
+        };
+        Local {
+            problem,
+            quantity,
+            centre: &self.centre,
+            terms: self.axes.iter().map(parabolas).collect(),
+            values,
+        }
+    }
+}
+
+/// The limit state at one location, with the solver replaced by parabolas.
+struct Local<'a> {
+    problem: &'a Problem,
+    quantity: &'a Quantity,
+    centre: &'a Standard,
+    values: Vec<f64>,
+    /// For each axis, each output's linear and quadratic coefficients.
+    terms: Vec<(usize, Vec<[f64; 2]>)>,
+}
+
+impl Local<'_> {
+    /// The verdict, pf and β.
+    fn analyse(&self, settings: &Settings) -> (Verdict, Option<f64>, Option<f64>) {
+        let method = if self.dimension() <= MOST_FOR_SORM { Method::Sorm } else { Method::Form };
+        let settings = Settings { method, seed: settings.seed, ..Settings::default() };
+        let estimate = methods::analyse(self, &self.problem.joint, &settings).now_or_never();
+        let first_order = estimate
+            .as_ref()
+            .and_then(|own| Some(Probability::of_beta(own.design_points.first()?.beta)));
+        let origin = self.responses(&[Standard::zeros(self.dimension())])[0];
+        let probability = match estimate.map(|estimate| estimate.standing) {
+            Some(Standing::Approximate(probability)) => Some(probability),
+            Some(Standing::Unresolved(reason))
+                if matches!(reason, Unresolved::TooFar(_))
+                    || matches!(origin, Response::Side(_)) =>
+            {
+                origin.fails().map(|fails| Probability::of(f64::from(fails)))
+            }
+            _ => first_order,
+        };
+        let verdict = probability.map_or(Verdict::Unresolved, |_| Verdict::Approximate);
+        (
+            verdict,
+            probability.map(|p| p.pf),
+            probability.map(|p| p.beta).filter(|beta| beta.is_finite()),
+        )
+    }
+
+    fn responses(&self, points: &[Standard]) -> Vec<Response> {
+        let mut table = self.problem.table(points);
+        for (row, u) in points.iter().enumerate() {
+            let mut values = self.values.clone();
+            for (axis, parabolas) in &self.terms {
+                // Beyond its runs a parabola goes on as a straight line, so that it cannot turn back.
+                let offset = u[*axis] - self.centre[*axis];
+                let inner = offset.clamp(-OFFSET, OFFSET);
+                for (value, [linear, quadratic]) in values.iter_mut().zip(parabolas) {
+                    *value += linear * offset + quadratic * inner * (2.0 * offset - inner);
+                }
+            }
+            self.problem.set_outputs(&mut table, row, &values);
+        }
+        self.problem.evaluate(self.quantity, &mut table).iter().copied().map(Response::of).collect()
+    }
+}
+
+impl LimitState for Local<'_> {
+    fn dimension(&self) -> usize {
+        self.centre.len()
+    }
+
+    async fn evaluate(&self, points: &[Standard]) -> Result<Vec<Response>, Unresolved> {
+        Ok(self.responses(points))
+    }
+}

@@ -1,0 +1,112 @@
+//! The files in a campaign's folder that are written for its user.
+
+use std::fs;
+use std::path::Path;
+use std::time::SystemTime;
+
+use betapoint_common::result::{Progress, StudyResult};
+use betapoint_common::study::Study;
+
+use crate::Stop;
+use crate::analysis::MAPS;
+use crate::files::write_atomically;
+
+/// The result's name in a campaign's folder.
+pub const RESULT_FILE: &str = "result.json";
+/// The report's.
+pub const REPORT_FILE: &str = "report.html";
+/// A sweep's curves.
+const SWEEP_FILE: &str = "sweep.csv";
+const FOLDERS: [&str; 1] = [MAPS];
+
+/// If an analysis stops early, the last one's files must not pass for its own.
+pub(crate) fn retire(folder: &Path) {
+    let result = folder.join(RESULT_FILE);
+    let _ = fs::rename(&result, result.with_extension("previous.json"));
+    for stale in tables(folder).iter().map(String::as_str).chain([REPORT_FILE]) {
+        let _ = fs::remove_file(folder.join(stale));
+    }
+}
+
+/// The names of the CSV and VTK files that the last result brought.
+pub fn tables(folder: &Path) -> Vec<String> {
+    let result =
+        [RESULT_FILE, "result.previous.json"].iter().find_map(|name| stored(&folder.join(name)));
+    let answers = result.iter().flat_map(StudyResult::answers);
+    let named = answers.flat_map(|(_, answer)| answer.files()).filter(|name| {
+        name.split_once('/')
+            .is_some_and(|(inner, name)| FOLDERS.contains(&inner) && !name.contains('/'))
+    });
+    named.cloned().chain([SWEEP_FILE.into()]).filter(|name| folder.join(name).is_file()).collect()
+}
+
+/// The content of the table called `name`. The error says which there are.
+pub fn table(folder: &Path, name: &str) -> Result<fs::File, String> {
+    match tables(folder) {
+        known if known.iter().any(|own| own == name) => {
+            fs::File::open(folder.join(name)).map_err(|error| error.to_string())
+        }
+        known if known.is_empty() => {
+            Err("the campaign has no tables: a sweep, a map or a field makes them, at its end"
+                .into())
+        }
+        known => Err(format!("the campaign has no table `{name}`; it has {}", known.join(", "))),
+    }
+}
+
+/// The report. One that an earlier betapoint left out, or left bare, is made from the result.
+pub fn report(folder: &Path) -> Option<String> {
+    let page =
+        fs::read_to_string(folder.join(REPORT_FILE)).ok().filter(|page| page.contains("<main>"));
+    page.or_else(|| Some(betapoint_report::page(&stored(&folder.join(RESULT_FILE))?)))
+}
+
+fn stored(path: &Path) -> Option<StudyResult> {
+    serde_json::from_slice(&fs::read(path).ok()?).ok()
+}
+
+pub(crate) fn write_all(folder: &Path, study: &Study, result: &StudyResult) -> Result<(), Stop> {
+    let write = |name: &str, content: std::io::Result<Vec<u8>>| {
+        let path = folder.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(folder))
+            .and_then(|()| write_atomically(&path, &content?, 0o666))
+            .map_err(Stop::writing(&path))
+    };
+    write(RESULT_FILE, Ok(result.to_json().into()))?;
+    write(REPORT_FILE, Ok(betapoint_report::finished_page(study, result, &now()).into()))?;
+    if let Some(sweep) = &result.sweep {
+        write(SWEEP_FILE, betapoint_report::sweep_csv(sweep))?;
+    }
+    for (_, answer) in result.answers() {
+        if let Some((summary, map)) = answer.map.as_ref().zip(answer.detail.map.as_ref()) {
+            let contents = [betapoint_report::map_csv(map), Ok(betapoint_report::map_vtk(map))];
+            summary
+                .files
+                .iter()
+                .zip(contents)
+                .try_for_each(|(name, content)| write(name, content))?;
+        }
+    }
+    Ok(())
+}
+
+/// The report of a campaign that is running, or has met `stop`.
+pub(crate) fn write_unfinished(
+    folder: &Path,
+    study: &Study,
+    progress: &Progress,
+    stop: Option<&Stop>,
+) {
+    let page = betapoint_report::unfinished_page(
+        study,
+        progress,
+        stop.map(Stop::to_string).as_deref(),
+        &now(),
+    );
+    // If the disk is full, the store will say so.
+    let _ = write_atomically(&folder.join(REPORT_FILE), page.as_bytes(), 0o666);
+}
+
+fn now() -> String {
+    humantime::format_rfc3339_seconds(SystemTime::now()).to_string()
+}

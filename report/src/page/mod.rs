@@ -1,0 +1,144 @@
+//! A campaign as one self-contained HTML file, with no scripts.
+//!
+//! The sections are lists of [`Block`]s, and one template renders them. It escapes every text, in
+//! the charts too, so nothing that a user or a solver wrote can become markup.
+
+mod answers;
+mod chart;
+mod plans;
+mod record;
+
+use betapoint_common::result::{Progress, StudyResult};
+use betapoint_common::study::Study;
+use chart::Chart;
+use minijinja::{Environment, context};
+use serde::Serialize;
+
+use crate::layout::{counted, number, row};
+
+#[derive(Debug, Serialize)]
+#[serde(tag = "kind", content = "of", rename_all = "snake_case")]
+enum Block {
+    Heading(String),
+    Subheading(String),
+    Text(String),
+    Warning(String),
+    Code(String),
+    List(Vec<String>),
+    /// Rows under a row of headings.
+    Table(Vec<Vec<String>>),
+    /// Rows that each start with their heading.
+    Facts(Vec<Vec<String>>),
+    /// Side by side, as far as they fit.
+    Charts(Vec<Chart>),
+    Card(Card),
+}
+
+/// An answer in a few words.
+#[derive(Debug, Default, Serialize)]
+struct Card {
+    name: String,
+    verdict: &'static str,
+    headline: String,
+    sentences: Vec<String>,
+    warnings: Vec<String>,
+}
+
+/// The report of a result alone, such as one read from `result.json`.
+pub fn page(result: &StudyResult) -> String {
+    of_result(None, result, None)
+}
+
+/// The whole report of a campaign that ended at the time `when`.
+pub fn finished_page(study: &Study, result: &StudyResult, when: &str) -> String {
+    of_result(Some(study), result, Some(when))
+}
+
+fn of_result(study: Option<&Study>, result: &StudyResult, when: Option<&str>) -> String {
+    let mut blocks: Vec<Block> = result.design.iter().map(plans::design_card).collect();
+    blocks.extend(result.sweep.iter().flat_map(plans::sweep_cards));
+    blocks.extend(result.answers().map(|(name, answer)| answers::card(name, answer)));
+    blocks.extend(result.warnings.iter().cloned().map(Block::Warning));
+    blocks.extend(result.sweep.iter().flat_map(plans::sweep));
+    blocks.extend(result.design.iter().flat_map(plans::design));
+    blocks.extend(result.answers().flat_map(|(name, answer)| answers::section(name, answer)));
+    blocks.extend(record::failures(result.evaluations.failed, &result.failures));
+    blocks.extend(study.into_iter().flat_map(record::inputs));
+    let cost = crate::summary::cost(&result.evaluations, result.model_digest.is_some());
+    let digest = result.model_digest.as_ref().map(ToString::to_string);
+    blocks.extend(record::provenance(&result.version, result.seed, digest, &cost, when));
+    blocks.extend(record::source(study, &result.study));
+    render(result.title.as_deref(), &blocks)
+}
+
+/// The report of a campaign with no result: it was running at the time `when`, or had `stopped`.
+pub fn unfinished_page(
+    study: &Study,
+    progress: &Progress,
+    stopped: Option<&str>,
+    when: &str,
+) -> String {
+    let (count, solver) = (&progress.evaluations, study.solver.as_ref());
+    let state = match stopped {
+        Some(why) => format!("It stopped at {when}: {why}"),
+        None => format!(
+            "It was still running at {when}, with {} in flight.",
+            counted(progress.in_flight, "run")
+        ),
+    };
+    let stored = format!(
+        "It has {}. Running the same command again resumes it.",
+        counted(count.solver_runs + count.reused, "finished run")
+    );
+    let mut blocks = vec![Block::Card(Card {
+        name: "This campaign".into(),
+        verdict: "unfinished",
+        headline: "There is no answer yet.".into(),
+        sentences: vec![state, stored],
+        warnings: vec![
+            "The figures below are provisional. They have not been checked, and may be far off."
+                .into(),
+        ],
+    })];
+    if !progress.stages.is_empty() {
+        let stages = progress
+            .stages
+            .iter()
+            .map(|(name, stage)| row([name, &stage.doing, &stage.pf.map_or("-".into(), number)]));
+        let head = row(["limit state", "stage", "provisional pf"]);
+        let charts = progress.stages.iter().filter_map(|(name, stage)| {
+            answers::convergence(&format!("{name}: the provisional pf"), &stage.convergence, None)
+        });
+        blocks.extend([
+            Block::Heading("Where it stands".into()),
+            Block::Table(std::iter::once(head).chain(stages).collect()),
+            Block::Charts(charts.take(12).collect()),
+        ]);
+    }
+    blocks.extend(record::failures(count.failed, &progress.failures));
+    blocks.extend(record::inputs(study));
+    let (cost, digest) = (
+        crate::summary::cost(count, solver.is_some()),
+        solver.map(|own| own.model.digest().to_string()),
+    );
+    blocks.extend(record::provenance(
+        betapoint_common::VERSION,
+        study.analysis.settings.seed.0,
+        digest,
+        &cost,
+        Some(when),
+    ));
+    blocks.extend(record::source(Some(study), &study.document));
+    render(study.title.as_deref(), &blocks)
+}
+
+fn render(title: Option<&str>, blocks: &[Block]) -> String {
+    let values = context! {
+        title => title.unwrap_or("Reliability study"),
+        style => minijinja::Value::from_safe_string(include_str!("page.css").into()),
+        blocks => minijinja::value::Serde(blocks),
+    };
+    Environment::new()
+        .render_named_str("page.html", include_str!("page.html"), values)
+        .unwrap_or_else(|error| error.to_string())
+}

@@ -1,0 +1,101 @@
+//! The end of the report: failed runs, the inputs and provenance.
+
+use betapoint_common::detail::FailedRun;
+use betapoint_common::study::Study;
+
+use super::Block;
+use crate::layout::{counted, number, row};
+
+/// The inputs listed for a failed run, and the rows of any one table.
+const MOST_INPUTS: usize = 40;
+const MOST_ROWS: usize = 300;
+
+pub fn failures(count: u64, runs: &[FailedRun]) -> Vec<Block> {
+    if count == 0 {
+        return Vec::new();
+    }
+    let text = format!(
+        "{} failed; {} shown here. `betapoint export` lists them all, and the campaign's failed/ folder has the latest ones' files.",
+        counted(count, "run"),
+        runs.len()
+    );
+    let mut blocks = vec![Block::Heading("Failed runs".into()), Block::Text(text)];
+    let inputs = |run: &FailedRun| {
+        run.inputs
+            .iter()
+            .take(MOST_INPUTS)
+            .map(|(name, value)| format!("{name} = {}", number(*value)))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    let rows = runs.iter().map(|run| row([&run.failure.reason, &inputs(run)]));
+    blocks.push(Block::Table(std::iter::once(row(["why", "inputs"])).chain(rows).collect()));
+    if let Some(run) = runs.iter().find(|run| !run.failure.log.is_empty()) {
+        blocks.extend([
+            Block::Text("The end of one's log:".into()),
+            Block::Code(run.failure.log.clone()),
+        ]);
+    }
+    blocks
+}
+
+pub fn inputs(study: &Study) -> Vec<Block> {
+    let mut blocks = vec![Block::Heading("The inputs, as understood".into())];
+    let parameters =
+        study.problem.parameters.iter().map(|(name, value)| row([name, &value.to_string()]));
+    let formulas = ["formulas", "limit_states"]
+        .into_iter()
+        .filter_map(|section| study.document[section].as_object());
+    let formulas = formulas.flatten().map(|(name, formula)| {
+        row([name, &formula.as_str().map_or(formula.to_string(), String::from)])
+    });
+    let own = [
+        (true, std::iter::once(row(["parameter", "value"])).chain(parameters).collect()),
+        (
+            true,
+            std::iter::once(row(["name", "formula; a limit state fails at 0 or less"]))
+                .chain(formulas)
+                .collect(),
+        ),
+    ];
+    for (has_head, mut rows) in
+        crate::check::tables(study).into_iter().chain(own).filter(|(_, rows)| rows.len() > 1)
+    {
+        if let more @ 1.. = rows.len().saturating_sub(MOST_ROWS) {
+            rows.splice(MOST_ROWS.., [row([&format!("and {more} more")])]);
+        }
+        blocks.push(if has_head { Block::Table(rows) } else { Block::Facts(rows) });
+    }
+    blocks
+}
+
+pub fn provenance(
+    version: &str,
+    seed: u64,
+    digest: Option<String>,
+    cost: &str,
+    when: Option<&str>,
+) -> [Block; 2] {
+    let mut facts = vec![
+        row(["made by", &format!("betapoint {version}")]),
+        row(["seed", &seed.to_string()]),
+        row(["cost", cost]),
+    ];
+    facts.extend(when.map(|when| row(["written", when])));
+    facts.extend(digest.map(|digest| row(["model digest", &digest])));
+    [Block::Heading("Provenance".into()), Block::Facts(facts)]
+}
+
+/// The study's own text if that is at hand, and else its content.
+pub fn source(study: Option<&Study>, document: &serde_json::Value) -> Vec<Block> {
+    let Some(source) = study.map(|study| &study.source) else {
+        return vec![Block::Code(serde_json::to_string_pretty(document).unwrap_or_default())];
+    };
+    let changes =
+        source.overrides.iter().map(|change| format!("changed on the command line: {change}"));
+    vec![
+        Block::Subheading(source.name.clone()),
+        Block::List(changes.collect()),
+        Block::Code(source.text.clone()),
+    ]
+}
