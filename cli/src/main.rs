@@ -7,6 +7,7 @@ mod error;
 mod init;
 mod local;
 mod progress;
+mod solve;
 mod stored;
 mod study;
 
@@ -41,6 +42,7 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
             Command::Export(args::Export { stored, table: Some(table) }) => {
                 stored::show(&stored, Product::Table, &table).await
             }
+            Command::Solve(args) => solve::solve(&args),
             Command::Init(args) => init::init(&args),
             Command::Logs(args) => stored::show(&args, Product::Logs, "").await,
             Command::Salvage(args) => stored::salvage(&args),

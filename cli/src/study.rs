@@ -4,8 +4,9 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use betapoint_common::result::StudyResult;
+use betapoint_common::study::Study;
 use betapoint_coordinator::dispatch::Policy;
-use betapoint_coordinator::{Coordinator, Stop, WORKER_FILE};
+use betapoint_coordinator::{Coordinator, Stop, WORKER_FILE, analysis, products};
 
 use crate::error::{Error, note, print};
 use crate::{args, local, stored};
@@ -55,10 +56,11 @@ pub fn present(result: &StudyResult, json: bool) -> Result<ExitCode, Error> {
 pub async fn check(args: args::Check) -> Result<ExitCode, Error> {
     let study = Arc::new(args.study.load()?);
     print(&betapoint_report::understood(&study))?;
+    print(&betapoint_report::negatives(&study, known_pf(&study, &args.study.study)))?;
     if !args.run {
         return Ok(ExitCode::SUCCESS);
     }
-    let mut outputs = None;
+    let (mut outputs, mut gradients) = (None, None);
     if study.solver.is_some() {
         // An empty store, so that the solver really is tried.
         let mut folder = tempfile::Builder::new().prefix("betapoint-check-").tempdir()?;
@@ -67,12 +69,28 @@ pub async fn check(args: args::Check) -> Result<ExitCode, Error> {
         let campaign = coordinator.campaign(study.clone(), folder.path());
         let tried =
             local::conduct(&coordinator, campaign, Some(&args.machine), |campaign, display| {
-                campaign.try_solver(display)
+                let has_gradients =
+                    campaign.study.solver.as_ref().is_some_and(|solver| solver.model.gradients);
+                Ok((
+                    campaign.try_solver(display)?,
+                    has_gradients.then(|| campaign.check_gradients(display)).transpose()?,
+                ))
             })
             .await;
         folder.disable_cleanup(matches!(tried, Err(Error::Stopped(Stop::FirstRunFailed { .. }))));
-        outputs = tried?;
+        (outputs, gradients) = tried?;
     }
     print(&format!("\n{}", betapoint_report::trial(&study, outputs.as_ref())))?;
-    Ok(ExitCode::SUCCESS)
+    let Some(check) = gradients else { return Ok(ExitCode::SUCCESS) };
+    print(&format!("\n{}", betapoint_report::gradients(&check)))?;
+    Ok(if check.disagreeing.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// The least pf that is to be had for nothing: from the last result, or by FORM on formulas.
+fn known_pf(study: &Study, path: &std::path::Path) -> Option<f64> {
+    let last =
+        products::result(&stored::beside(path)).filter(|result| result.study == study.document);
+    let stored = last
+        .and_then(|result| result.answers().filter_map(|(_, answer)| answer.pf).reduce(f64::min));
+    stored.or_else(|| analysis::first_order_pf(study))
 }

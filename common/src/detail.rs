@@ -17,6 +17,34 @@ pub struct Detail {
     pub regions: Vec<Vec<f64>>,
     /// Every location.
     pub map: Option<Map>,
+    /// The fields at the first design point.
+    pub fields: Vec<FieldAtPoint>,
+}
+
+/// A random field at a design point.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FieldAtPoint {
+    /// Its name.
+    pub name: String,
+    /// Each point's number and position.
+    pub points: Vec<(u64, [f64; 3])>,
+    /// Its value there.
+    pub values: Vec<f64>,
+    /// The derivatives of pf by the `mean` and by the `std` at each point alone, if they are known.
+    pub sensitivities: IndexMap<String, Vec<f64>>,
+}
+
+/// A solver's gradients beside central differences.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct GradientCheck {
+    /// How many derivatives agree.
+    pub agreeing: usize,
+    /// Those that do not: the output, the input, the solver's derivative and the difference.
+    pub disagreeing: Vec<(String, String, f64, f64)>,
+    /// The inputs that have no gradient, so that searches difference them.
+    pub uncovered: Vec<String>,
+    /// The inputs beside which a run failed.
+    pub untried: Vec<String>,
 }
 
 /// The provisional pf, by what had been spent on it.

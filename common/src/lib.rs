@@ -7,6 +7,7 @@ pub mod model;
 pub mod number;
 pub mod result;
 pub mod run;
+pub mod sheet;
 pub mod status;
 pub mod study;
 pub mod suggest;

@@ -53,6 +53,14 @@ pub fn significant_digits(value: f64) -> usize {
     format!("{value:e}").bytes().take_while(|&byte| byte != b'e').filter(u8::is_ascii_digit).count()
 }
 
+/// One unit in the last digit that a solver printed of these values of an output.
+pub fn last_digit(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    /// An output that shows fewer digits is taken to be a round number, not a rounded one.
+    const FEWEST: usize = 3;
+    let digits = values.clone().map(significant_digits).fold(FEWEST, usize::max);
+    10f64.powf(values.map(f64::abs).fold(0.0, f64::max).log10().floor() + 1.0 - digits as f64)
+}
+
 /// Reads a number in any form that C or Fortran prints: `1.5E+02`, `1.5D+02`, and `1.5-115`,
 /// where a three-digit exponent has pushed out the letter.
 pub fn read(text: &str) -> Option<f64> {

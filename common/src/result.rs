@@ -131,6 +131,9 @@ pub struct Answer {
     /// The locations, if the limit state uses array outputs. The rest is then for failure at any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub map: Option<MapSummary>,
+    /// For each random field, the file that has it at the design point, with its sensitivities.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub fields: IndexMap<String, String>,
     /// What only the report and the campaign's tables show.
     #[serde(skip)]
     pub detail: Detail,
@@ -139,7 +142,7 @@ pub struct Answer {
 impl Answer {
     /// The tables in the campaign's folder that belong to it.
     pub fn files(&self) -> impl Iterator<Item = &String> {
-        self.map.iter().flat_map(|map| &map.files)
+        self.map.iter().flat_map(|map| &map.files).chain(self.fields.values())
     }
 }
 
@@ -274,7 +277,7 @@ pub struct Iteration {
 pub struct DesignPoint {
     /// Its signed distance from the origin of standard space.
     pub beta: f64,
-    /// In the variables' units.
+    /// In the variables' units. A field has its mean over its points.
     pub x: ByName,
     /// The importance factors γ², which sum to 1.
     pub importance: ByName,

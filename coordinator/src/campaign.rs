@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use betapoint_common::detail::GradientCheck;
 use betapoint_common::result::{Progress, StudyResult};
 use betapoint_common::run::{Failure, Inputs, Outcome, Outputs};
 use betapoint_common::study::{Solver, Study};
@@ -93,6 +94,11 @@ impl Campaign {
         result.warnings.append(&mut runs.warnings.borrow_mut());
         products::write_all(&self.folder, &self.study, &result)?;
         Ok(result)
+    }
+
+    /// Compares the solver's gradients at the medians with differences. Blocks until then.
+    pub fn check_gradients(&self, observer: &dyn Observer) -> Result<GradientCheck, Stop> {
+        analysis::check_gradients(&self.study, &Runs::open(self, observer)?)
     }
 
     /// Runs the solver once, with every variable at its median. Blocks until then.

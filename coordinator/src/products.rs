@@ -8,7 +8,7 @@ use betapoint_common::result::{Progress, StudyResult};
 use betapoint_common::study::Study;
 
 use crate::Stop;
-use crate::analysis::MAPS;
+use crate::analysis::{FIELDS, MAPS};
 use crate::files::write_atomically;
 
 /// The result's name in a campaign's folder.
@@ -17,7 +17,7 @@ pub const RESULT_FILE: &str = "result.json";
 pub const REPORT_FILE: &str = "report.html";
 /// A sweep's curves.
 const SWEEP_FILE: &str = "sweep.csv";
-const FOLDERS: [&str; 1] = [MAPS];
+const FOLDERS: [&str; 2] = [MAPS, FIELDS];
 
 /// If an analysis stops early, the last one's files must not pass for its own.
 pub(crate) fn retire(folder: &Path) {
@@ -58,7 +58,12 @@ pub fn table(folder: &Path, name: &str) -> Result<fs::File, String> {
 pub fn report(folder: &Path) -> Option<String> {
     let page =
         fs::read_to_string(folder.join(REPORT_FILE)).ok().filter(|page| page.contains("<main>"));
-    page.or_else(|| Some(betapoint_report::page(&stored(&folder.join(RESULT_FILE))?)))
+    page.or_else(|| Some(betapoint_report::page(&result(folder)?)))
+}
+
+/// The result in a campaign's folder, if it has one.
+pub fn result(folder: &Path) -> Option<StudyResult> {
+    stored(&folder.join(RESULT_FILE))
 }
 
 fn stored(path: &Path) -> Option<StudyResult> {
@@ -78,6 +83,9 @@ pub(crate) fn write_all(folder: &Path, study: &Study, result: &StudyResult) -> R
         write(SWEEP_FILE, betapoint_report::sweep_csv(sweep))?;
     }
     for (_, answer) in result.answers() {
+        for (name, field) in answer.fields.values().zip(&answer.detail.fields) {
+            write(name, betapoint_report::field_csv(field))?;
+        }
         if let Some((summary, map)) = answer.map.as_ref().zip(answer.detail.map.as_ref()) {
             let contents = [betapoint_report::map_csv(map), Ok(betapoint_report::map_vtk(map))];
             summary

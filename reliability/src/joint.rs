@@ -84,11 +84,19 @@ impl Joint {
 
         let mut matrix = DMatrix::identity(correlated.len(), correlated.len());
         let mut normal = Vec::new();
+        let kind =
+            |&own: &usize| correlated.iter().position(|&other| marginals[other] == marginals[own]);
+        let (kinds, mut known): (Vec<_>, _) =
+            (correlated.iter().map(kind).collect(), std::collections::HashMap::new());
         for &correlation in &pearson {
             let [i, j] = correlation.between.map(|v| correlated.partition_point(|&c| c < v));
-            let value = expansions[i]
-                .normal_correlation(&expansions[j], correlation.value)
-                .map_err(|range| CorrelationError::Unattainable { correlation, range })?;
+            // Large matrices mostly repeat a few kinds of pair.
+            let value =
+                *known.entry((kinds[i], kinds[j], correlation.value.to_bits())).or_insert_with(
+                    || expansions[i].normal_correlation(&expansions[j], correlation.value),
+                );
+            let value =
+                value.map_err(|range| CorrelationError::Unattainable { correlation, range })?;
             (matrix[(i, j)], matrix[(j, i)]) = (value, value);
             normal.push(Correlation { value, ..correlation });
         }
@@ -310,7 +318,8 @@ fn contradictory(matrix: &DMatrix<f64>) -> Vec<usize> {
     let fails = |rows: &[usize]| cholesky(matrix.select_rows(rows).select_columns(rows)).is_none();
     let mut rows: Vec<usize> = (0..matrix.nrows()).collect();
     rows.truncate(rows.partition_point(|&last| !fails(&rows[..=last])) + 1);
-    for position in (0..rows.len()).rev() {
+    // Each row that is tried costs a factorisation, and a long list is no help anyway.
+    for position in (0..rows.len()).rev().take(if rows.len() > 300 { 0 } else { usize::MAX }) {
         let row = rows.remove(position);
         if !fails(&rows) {
             rows.insert(position, row);

@@ -7,6 +7,7 @@ pub mod decomposition;
 pub mod design;
 pub mod distribution;
 mod estimate;
+pub mod field;
 mod interval;
 mod joint;
 pub mod kriging;

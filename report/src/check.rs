@@ -1,5 +1,6 @@
 //! A study as betapoint understood it.
 
+use betapoint_common::detail::GradientCheck;
 use betapoint_common::model::Protocol;
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{Plan, Study};
@@ -47,9 +48,74 @@ pub fn trial(study: &Study, outputs: Option<&Outputs>) -> String {
     format!("With every variable at its median:\n{}", table("  ", &rows))
 }
 
+/// How a solver's gradients compare with differences.
+pub fn gradients(check: &GradientCheck) -> String {
+    let mut text = format!(
+        "Gradients: {} agree with central differences, and {} do not.\n",
+        check.agreeing,
+        check.disagreeing.len()
+    );
+    let rows = check.disagreeing.iter().map(|(output, input, given, found)| {
+        row([output, input, &number(*given), &number(*found)])
+    });
+    if !check.disagreeing.is_empty() {
+        text += &table(
+            "  ",
+            &std::iter::once(row(["output", "by", "solver", "difference"]))
+                .chain(rows)
+                .collect::<Vec<_>>(),
+        );
+        text += "These disagree: mend them, or leave them out of the solver's gradients so that they are differenced.\n";
+    }
+    for (names, what) in [
+        (&check.uncovered, "No gradient is given, so searches difference"),
+        (&check.untried, "Not checked, since a run beside the medians failed"),
+    ] {
+        text.extend((!names.is_empty()).then(|| format!("{what}: {}\n", names.join(", "))));
+    }
+    text
+}
+
+/// A warning for each variable or field with a positive mean that goes negative too often to be
+/// ignored beside the least `pf` of the study, if that is known.
+pub fn negatives(study: &Study, pf: Option<f64>) -> String {
+    /// A share of pf that matters, and the pf that is assumed: a usual target for a structure.
+    const SHARE: f64 = 0.01;
+    const ASSUMED: f64 = 1e-4;
+    let problem = &study.problem;
+    let scalars = (0..problem.scalars())
+        .map(|rank| (&problem.variables[rank], problem.joint.marginal(rank), 1));
+    let fields =
+        problem.fields.iter().map(|field| (&field.variable, &field.marginal, field.points().len()));
+    let chances = scalars.chain(fields).filter(|(_, marginal, _)| {
+        marginal.support()[0] == f64::NEG_INFINITY && marginal.moments().0 > 0.0
+    });
+    let chances = chances
+        .map(|(variable, marginal, count)| (&variable.name, marginal.tails(0.0).below, count));
+    let mut likely: Vec<_> = chances
+        .filter(|(_, chance, count)| chance * *count as f64 > SHARE * pf.unwrap_or(ASSUMED))
+        .collect();
+    likely.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let beside = pf.map_or("that matters unless pf is far larger".into(), |pf| {
+        format!("that is not small beside a pf of {}", number(pf))
+    });
+    let warning = |(name, chance, _): &(&String, f64, usize)| {
+        format!(
+            "warning: `{name}` has a positive mean, but is negative with probability {}; {beside}. If it cannot be negative, give it `lower = 0` or make it lognormal\n",
+            number(*chance)
+        )
+    };
+    likely.iter().take(MOST_PAIRS).map(warning).collect()
+}
+
 /// The study's parts that have content, each with whether its first row is a heading.
 pub(crate) fn tables(study: &Study) -> Vec<(bool, Vec<Vec<String>>)> {
-    let all = [(true, variables(study)), (true, correlations(study)), (false, model(study))];
+    let all = [
+        (true, variables(study)),
+        (true, fields(study)),
+        (true, correlations(study)),
+        (false, model(study)),
+    ];
     all.into_iter().filter(|(_, rows)| rows.len() > 1).collect()
 }
 
@@ -59,7 +125,7 @@ fn variables(study: &Study) -> Vec<Vec<String>> {
     let mut rows =
         vec![row(["variable", "distribution", "mean", "std", "0.1%", "median", "99.9%"])];
     for (i, (variable, (mean, std))) in
-        problem.variables.iter().zip(problem.joint.moments()).enumerate()
+        problem.variables.iter().zip(problem.joint.moments()).enumerate().take(problem.scalars())
     {
         let [mean, std, low, median, high] = [mean, std, low[i], median[i], high[i]].map(number);
         rows.push(row([
@@ -72,6 +138,25 @@ fn variables(study: &Study) -> Vec<Vec<String>> {
             &high,
         ]));
     }
+    rows
+}
+
+fn fields(study: &Study) -> Vec<Vec<String>> {
+    let mut rows =
+        vec![row(["field", "distribution", "mean", "std", "points", "modes", "variance kept"])];
+    rows.extend(study.problem.fields.iter().map(|field| {
+        let ((mean, std), kept) =
+            (field.marginal.moments(), format!("{:.2}%", 100.0 * field.basis.share()));
+        row([
+            &field.name,
+            field.variable.distribution(),
+            &number(mean),
+            &number(std),
+            &field.points().len().to_string(),
+            &field.modes.len().to_string(),
+            &kept,
+        ])
+    }));
     rows
 }
 
@@ -109,6 +194,10 @@ fn model(study: &Study) -> Vec<Vec<String>> {
         inputs = interface.inputs.iter().filter_map(|&rank| inputs.get(rank).copied()).collect();
         outputs = interface.outputs.iter().filter_map(|&rank| outputs.get(rank).copied()).collect();
     }
+    inputs
+        .iter_mut()
+        .for_each(|name| *name = name.split_once('[').map_or(*name, |(field, _)| field));
+    inputs.dedup();
     let identity =
         format!("{}, digest {}", counted(model.files.len() as u64, "file"), model.digest().short());
     rows.extend([

@@ -9,10 +9,10 @@ mod plans;
 mod status;
 mod summary;
 
-pub use check::{trial, understood};
+pub use check::{gradients, negatives, trial, understood};
 pub use export::RunsCsv;
 pub use layout::counted;
-pub use maps::{map_csv, map_vtk};
+pub use maps::{field_csv, map_csv, map_vtk};
 pub use page::{finished_page, page, unfinished_page};
 pub use plans::sweep_csv;
 pub use status::status;

@@ -1,9 +1,9 @@
-//! A map of locations as CSV, and as VTK for ParaView.
+//! Maps and fields as CSV, and maps as VTK for ParaView.
 
 use std::collections::HashMap;
 use std::io;
 
-use betapoint_common::detail::Map;
+use betapoint_common::detail::{FieldAtPoint, Map};
 use betapoint_common::mesh::Element;
 use betapoint_common::result::{Location, Verdict};
 
@@ -30,6 +30,18 @@ pub fn map_csv(map: &Map) -> io::Result<Vec<u8>> {
             .collect()
     });
     csv(ours.map(String::from).into_iter().chain(theirs).collect(), rows)
+}
+
+/// A row for each point of a field, in its file's order.
+pub fn field_csv(field: &FieldAtPoint) -> io::Result<Vec<u8>> {
+    let slopes = field.sensitivities.keys().map(|key| format!("dpf_d{key}"));
+    let rows = field.points.iter().enumerate().map(|(rank, (id, position))| {
+        let numbers = position.iter().chain(
+            [&field.values].into_iter().chain(field.sensitivities.values()).map(|each| &each[rank]),
+        );
+        std::iter::once(id.to_string()).chain(numbers.map(|number| cell(Some(*number)))).collect()
+    });
+    csv(["id", "x", "y", "z", "value"].map(String::from).into_iter().chain(slopes).collect(), rows)
 }
 
 /// β for colouring. NaN if it is not known.

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use betapoint_common::result::{Design, DesignStatus, Sweep};
+use betapoint_common::result::{Answer, Design, DesignStatus, Sweep};
 
 use crate::export::{cell, csv, text};
 use crate::layout::{counted, number, plain, row, table};
@@ -11,27 +11,33 @@ use crate::summary::answer_row;
 /// A table for each limit state and system, and its warnings.
 pub fn sweep(sweep: &Sweep) -> Vec<String> {
     let curve = |(rank, (name, _)): (usize, (&String, _))| {
-        let (mut rows, mut warnings) = (
-            vec![row([&sweep.parameter, "pf", "95% interval", "beta", "verdict", "method"])],
-            String::new(),
-        );
-        for (value, (_, answer)) in
-            sweep.cases.iter().filter_map(|case| Some((case.value, case.answers().nth(rank)?)))
-        {
-            rows.push(answer_row(&value.to_string(), answer));
-            warnings.extend(
-                answer
-                    .warnings
-                    .iter()
-                    .map(|warning| format!("warning: at {value}: {}\n", plain(warning))),
-            );
-        }
+        let curve =
+            sweep.cases.iter().filter_map(|case| Some((case.value, case.answers().nth(rank)?.1)));
+        let mut rows =
+            vec![row([&sweep.parameter, "pf", "95% interval", "beta", "verdict", "method"])];
+        rows.extend(curve.clone().map(|(value, answer)| answer_row(&value.to_string(), answer)));
+        let warnings: String = merged_warnings(curve)
+            .iter()
+            .map(|warning| format!("warning: {}\n", plain(warning)))
+            .collect();
         format!("{}\n{}{warnings}", plain(name), table("  ", &rows))
     };
     sweep.cases.iter().take(1).flat_map(|case| case.answers().enumerate()).map(curve).collect()
 }
 
-/// The same as CSV, a row for each value and limit state.
+/// Each warning of a curve once, with the values at which it arose.
+pub(crate) fn merged_warnings<'a>(curve: impl Iterator<Item = (f64, &'a Answer)>) -> Vec<String> {
+    let mut values: indexmap::IndexMap<&String, Vec<String>> = indexmap::IndexMap::new();
+    curve.for_each(|(value, answer)| {
+        answer
+            .warnings
+            .iter()
+            .for_each(|warning| values.entry(warning).or_default().push(value.to_string()))
+    });
+    values.iter().map(|(warning, values)| format!("at {}: {warning}", values.join(", "))).collect()
+}
+
+/// A sweep as CSV, a row for each value and limit state.
 pub fn sweep_csv(sweep: &Sweep) -> io::Result<Vec<u8>> {
     let head =
         row([&text(&sweep.parameter), "limit_state", "pf", "lower", "upper", "beta", "verdict"]);

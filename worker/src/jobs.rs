@@ -89,6 +89,9 @@ impl Jobs {
         }
         let known =
             self.models.get(&key.model).ok_or(Malformed("a run of an unknown model"))?.clone();
+        if key.inputs.values().len() != known.0.inputs.len() {
+            return Err(Malformed("a run that does not fit its model"));
+        }
         let (runner, client, stopper) = (self.runner.clone(), client.clone(), Stopper::default());
         self.running.insert(key.clone(), stopper.clone());
         if let Some(wrapper) = known.1.get().cloned() {

@@ -127,6 +127,10 @@ impl Runner {
         };
         let count = launches.len();
         for ((mut launch, words), rank) in launches.into_iter().zip(model.commands()).zip(1..) {
+            // A cluster's nodes need not have it on their PATH.
+            if launch.command[0] == "betapoint" {
+                launch.command[0] = self.program.display().to_string();
+            }
             launch.timeout = launch.timeout.map(|timeout| timeout.saturating_sub(start.elapsed()));
             let exit = match self
                 .launch(&launch, stopper)

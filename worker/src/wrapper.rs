@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use betapoint_common::model::{
     INPUTS_FILE, Interface, Limits, Model, Protocol, STDERR_FILE, STDOUT_FILE, Template,
-    TemplateError,
+    TemplateError, groups, is_element,
 };
 use betapoint_common::number;
 use betapoint_common::run::Outputs;
@@ -114,9 +114,14 @@ impl Wrapper {
             }
         }
         if self.model.json_inputs {
-            let entry =
-                |(name, &value): (&String, &f64)| format!("\"{name}\": {}", number::written(value));
-            let entries: Vec<String> = self.model.inputs.iter().zip(inputs).map(entry).collect();
+            let entry = |(name, range): (&str, std::ops::Range<usize>)| {
+                let values: Vec<String> =
+                    inputs[range.clone()].iter().copied().map(number::written).collect();
+                let (open, close) =
+                    if is_element(&self.model.inputs[range.start]) { ("[", "]") } else { ("", "") };
+                format!("\"{name}\": {open}{}{close}", values.join(", "))
+            };
+            let entries: Vec<String> = groups(&self.model.inputs).map(entry).collect();
             fs::write(folder.join(INPUTS_FILE), format!("{{{}}}\n", entries.join(", ")))?;
         }
 

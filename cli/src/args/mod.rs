@@ -51,6 +51,8 @@ pub enum Command {
     Cancel(Target),
     /// Start a submitted campaign again
     Resume(Resume),
+    /// Solve a small plane finite-element model, from inputs.json to outputs.json
+    Solve(Solve),
 }
 
 #[derive(Debug, Args)]
@@ -112,7 +114,7 @@ pub struct Run {
 pub struct Check {
     #[command(flatten)]
     pub study: StudyArgs,
-    /// Also try the solver once, with every variable at its median
+    /// Also try the solver with every variable at its median, and check its gradients if it has any
     #[arg(long)]
     pub run: bool,
     #[command(flatten)]
@@ -169,4 +171,16 @@ pub struct Forget {
     /// Every run
     #[arg(long, group = "which")]
     pub all: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct Solve {
+    /// The model file
+    pub model: PathBuf,
+    /// The numbers that it names [default: inputs.json, if that is there]
+    #[arg(long, value_name = "FILE")]
+    pub inputs: Option<PathBuf>,
+    /// Leave the gradients out
+    #[arg(long)]
+    pub no_gradients: bool,
 }

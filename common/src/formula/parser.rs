@@ -22,9 +22,12 @@ const OPERATORS: &[(&str, Binary, u8)] = &[
     (">", Binary::Greater, COMPARISON),
     ("+", Binary::Add, 2),
     ("-", Binary::Subtract, 2),
+    ("−", Binary::Subtract, 2),
     ("**", Binary::Power, 5),
     ("^", Binary::Power, 5),
     ("*", Binary::Multiply, 3),
+    ("×", Binary::Multiply, 3),
+    ("·", Binary::Multiply, 3),
     ("/", Binary::Divide, 3),
 ];
 
@@ -72,7 +75,7 @@ impl Parser<'_> {
     }
 
     fn operand(&mut self) -> Result<(), FormulaError> {
-        if self.eat('-') {
+        if self.eat('-') || self.eat('−') {
             self.expression(SIGN)?;
             self.formula.steps.extend([Step::Number(-1.0), Step::Binary(Binary::Multiply)]);
             return Ok(());

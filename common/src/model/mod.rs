@@ -12,6 +12,7 @@ pub use bundle::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES};
 pub use interface::{Interface, Protocol, Server};
 pub use rule::{Each, FailurePattern, Output, Pick, Rule};
 use serde::{Deserialize, Serialize};
+pub(crate) use template::MOST_BYTES as MOST_TEMPLATE_BYTES;
 pub use template::{Template, TemplateError};
 
 /// The file that the JSON interface writes for the solver.
@@ -37,7 +38,7 @@ pub struct Model {
     pub scripts: BTreeMap<String, Digest>,
     /// Variables added to the solver's environment.
     pub env: BTreeMap<String, String>,
-    /// The names of the values that the solver sees, sorted.
+    /// The names of the values that the solver sees, sorted. A field is `E[0]`, `E[1]` and so on.
     pub inputs: Vec<String>,
     /// Whether they are written to [`INPUTS_FILE`].
     pub json_inputs: bool,
@@ -106,6 +107,23 @@ impl Model {
             )
             .collect()
     }
+}
+
+/// Each name among a model's `inputs`, and its positions there. Only a field has several.
+pub fn groups(inputs: &[String]) -> impl Iterator<Item = (&str, std::ops::Range<usize>)> {
+    fn stem(name: &str) -> &str {
+        name.split_once('[').map_or(name, |(stem, _)| stem)
+    }
+    inputs.chunk_by(|a, b| stem(a) == stem(b)).scan(0, |start, group| {
+        let range = *start..*start + group.len();
+        *start = range.end;
+        Some((stem(&group[0]), range))
+    })
+}
+
+/// Whether the input called `name` is a point of a field.
+pub fn is_element(name: &str) -> bool {
+    name.ends_with(']')
 }
 
 /// How runs are carried out. Changing it leaves the stored runs valid.

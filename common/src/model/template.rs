@@ -11,21 +11,22 @@ use minijinja::value::ValueKind;
 use minijinja::{AutoEscape, Environment, Error, ErrorKind, UndefinedBehavior, Value};
 use regex::Regex;
 
-use crate::{formula, number};
+use super::{groups, is_element};
+use crate::{formula, number, text};
 
 /// The last 256 code points stand for hidden bytes.
 const HIDDEN: u32 = 0x10_ff00;
 /// The engine's instructions for one file: enough for a loop over a million mesh nodes.
 const FUEL: u64 = 50_000_000;
+/// The most bytes in a template, and in what it becomes.
+pub const MOST_BYTES: usize = 256 << 20;
 const NAME: &str = "template";
 
 /// `{#` is always text, and so is a `{%` that starts no statement, such as Tcl's `{%8.3f}`.
 static BRACES: LazyLock<Regex> = LazyLock::new(|| {
-    #[expect(clippy::expect_used, reason = "the pattern is a constant")]
-    Regex::new(
+    crate::sheet::pattern(
         r"\{#|\{%(?<statement>[-+]?\s*(?:(?:end)?(?:for|if|set|raw|macro|with)|elif|else)\b)?",
     )
-    .expect("a valid pattern")
 });
 
 /// A template that cannot be read or filled in.
@@ -55,15 +56,14 @@ pub struct Template {
 }
 
 impl Template {
-    /// Compiles a file's bytes, in any encoding that keeps ASCII as it is.
+    /// Compiles a file's bytes. Solvers read neither UTF-16 nor a byte-order mark, so those become
+    /// plain UTF-8. Any other encoding stays as it is.
     pub fn new(bytes: &[u8]) -> Result<Self, TemplateError> {
-        if bytes.starts_with(&[0xff, 0xfe]) || bytes.starts_with(&[0xfe, 0xff]) {
-            return Err(TemplateError {
-                line: 1,
-                problem: "the file is UTF-16; save it as UTF-8".into(),
-            });
-        }
-        let source = hide(bytes);
+        let wide = text::is_wide(bytes).then(|| text::decode(bytes).ok()).flatten();
+        let source = hide(
+            wide.as_ref()
+                .map_or(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes), String::as_bytes),
+        );
         let mut environment = environment()?;
         environment.add_template_owned(NAME, source.clone())?;
         Ok(Self { environment, source })
@@ -72,13 +72,21 @@ impl Template {
     /// The names that the template uses, with the first line on which each appears.
     pub fn names(&self) -> Vec<(String, usize)> {
         let Ok(template) = self.environment.get_template(NAME) else { return Vec::new() };
-        let line_of = |name: &str| {
-            let uses =
-                |line: &str| line.split_once("{").is_some_and(|(_, rest)| rest.contains(name));
-            self.source.lines().position(uses).unwrap_or(0) + 1
-        };
         let names: BTreeSet<String> = template.undeclared_variables(false).into_iter().collect();
-        names.into_iter().map(|name| (name.clone(), line_of(&name))).collect()
+        let mut lines = std::collections::HashMap::new();
+        for (line, number) in self.source.lines().zip(1..) {
+            let words = line
+                .split_once('{')
+                .into_iter()
+                .flat_map(|(_, rest)| rest.split(|c: char| !c.is_alphanumeric() && c != '_'));
+            words
+                .filter(|word| names.contains(*word))
+                .for_each(|word| _ = lines.entry(word).or_insert(number));
+        }
+        names
+            .iter()
+            .map(|name| (name.clone(), lines.get(name.as_str()).copied().unwrap_or(1)))
+            .collect()
     }
 
     /// Whether `name` is a function or constant that every template has.
@@ -88,8 +96,21 @@ impl Template {
 
     /// The file with `values` filled in.
     pub fn render(&self, names: &[String], values: &[f64]) -> Result<Vec<u8>, TemplateError> {
-        let context = Value::from_pairs(names.iter().cloned().zip(values.iter().copied()));
-        let text = self.environment.get_template(NAME)?.render(context)?;
+        let value =
+            |range: std::ops::Range<usize>| match values.get(range.clone()).unwrap_or_default() {
+                &[single] if !is_element(&names[range.start]) => Value::from(single),
+                list => Value::from(list.to_vec()),
+            };
+        let context = Value::from_pairs(groups(names).map(|(name, range)| (name, value(range))));
+        let mut sink = Limited(Vec::new());
+        self.environment.get_template(NAME)?.render_captured_to(context, &mut sink).map_err(|error| match error.kind() {
+ErrorKind::WriteFailure | ErrorKind::OutOfFuel => TemplateError {
+line: error.line().unwrap_or(1),
+problem: format!("it expands beyond the limits of {} MiB and {FUEL} steps; put what is fixed into `files`", MOST_BYTES >> 20),
+},
+_ => error.into(),
+})?;
+        let text = String::from_utf8_lossy(&sink.0);
         let mut bytes = Vec::with_capacity(text.len());
         for c in text.chars() {
             match u32::from(c).checked_sub(HIDDEN) {
@@ -98,6 +119,22 @@ impl Template {
             }
         }
         Ok(bytes)
+    }
+}
+
+struct Limited(Vec<u8>);
+
+impl std::io::Write for Limited {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        if self.0.len() + bytes.len() > MOST_BYTES {
+            Err(std::io::ErrorKind::FileTooLarge.into())
+        } else {
+            self.0.write(bytes)
+        }
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
     }
 }
 

@@ -28,8 +28,7 @@ impl Problem {
     pub(super) fn take_least(&self, quantity: &Quantity, table: &mut Table) {
         let least = |a: f64, b: f64| if a.is_nan() || a < b { a } else { b };
         for (row, run) in &table.runs {
-            let own: Vec<f64> =
-                table.values.iter().skip(*row).step_by(table.count).copied().collect();
+            let own = table.row(*row);
             let length =
                 quantity.arrays(run).iter().map(|array| array.values.len()).min().unwrap_or(0);
             let chunks = (0..length).into_par_iter().step_by(CHUNK).map_init(

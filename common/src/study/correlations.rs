@@ -12,6 +12,9 @@ use super::variables::Variable;
 use crate::formula::Operand;
 use crate::suggest;
 
+/// Their matrix is dense, and each pair costs a root.
+const MOST_CORRELATED: usize = 2000;
+
 pub fn join(
     file: &StudyFile,
     scope: &Scope,
@@ -20,11 +23,19 @@ pub fn join(
 ) -> Result<Joint, Fault> {
     let name = |index: usize| &variables[index].name;
     let mut pairs: BTreeMap<[usize; 2], (f64, usize)> = BTreeMap::new();
+    let mut correlated = std::collections::BTreeSet::new();
     let entry_place = |entry: usize| Place::of("correlations").key(entry);
     for (entry, correlation) in file.correlations.iter().enumerate() {
         let place = entry_place(entry);
         let members = members(&place.key("between"), &correlation.between, file, scope)?;
         let value = scope.number(&place.key("value"), &correlation.value)?;
+        correlated.extend(members.iter().copied());
+        if correlated.len() > MOST_CORRELATED {
+            return Err(place.key("between").fault(
+                format!("more than {MOST_CORRELATED} variables have correlations"),
+                "describe them as a field",
+            ));
+        }
         if let Some(&i) =
             members.iter().find(|&&i| variables[i].kind.is_none() || !variables[i].given.is_empty())
         {
@@ -98,12 +109,12 @@ fn members(
     if names.len() < 2 {
         return Err(place.fault("a correlation is between two or more variables", "list them all"));
     }
-    let mut columns = Vec::new();
+    let (mut columns, mut seen) = (Vec::new(), std::collections::HashSet::new());
     for (position, name) in names.iter().enumerate() {
         if !file.variables.contains_key(name) {
             let help = suggest::among(name, file.variables.keys().map(String::as_str));
             return Err(place.key(position).fault(format!("unknown variable `{name}`"), help));
-        } else if names[..position].contains(name) {
+        } else if !seen.insert(name) {
             return Err(place
                 .key(position)
                 .fault(format!("`{name}` is listed twice"), "list it once"));

@@ -1,34 +1,79 @@
 //! From the study's text and the command line's changes to its layout.
 
+use std::sync::Arc;
+
 use serde_path_to_error::Segment;
 use toml::{Table, Value};
 
+use super::attached::Attached;
 use super::error::{Fault, Place};
 use super::file::StudyFile;
-use super::{Source, StudyError};
+use super::tables::{self, Lines};
+use super::{Source, StudyError, spelling};
 use crate::suggest;
 
 /// The sections whose keys are the user's own names. A mistyped one after `--set` would define
 /// something new and change nothing, so there it must exist.
-const NAMED_SECTIONS: [&str; 4] = ["parameters", "variables", "formulas", "limit_states"];
+const NAMED_SECTIONS: [&str; 5] = ["parameters", "variables", "fields", "formulas", "limit_states"];
+/// The sections that a CSV file can stand for.
+const TABLES: [&str; 2] = ["variables", "correlations"];
 
-pub fn read(source: &Source) -> Result<(Table, StudyFile), StudyError> {
-    let table: Table = source.text.parse().map_err(|error: toml::de::Error| {
-        source.error(
-            error.span(),
-            error.message(),
-            "the study file is TOML: text and formulas go in quotes",
-        )
-    })?;
-    let mut document = Value::Table(table);
-    for change in &source.overrides {
-        apply(&mut document, change).map_err(|(problem, help)| {
-            source.error(None, &format!("with `--set {change}`: {problem}"), &help)
-        })?;
+/// The document with its tables and changes in it, and its layout. Text that an editor has
+/// spoilt is mended in `source`.
+pub fn read(
+    source: &mut Source,
+    attached: &mut Attached,
+) -> Result<(Table, StudyFile), StudyError> {
+    let mut table = parse(source)?;
+    let (mut lines, is_table) = (Lines::new(), |change: &&String| {
+        change.split_once('=').is_some_and(|(key, _)| TABLES.contains(&key.trim()))
+    });
+    // A change may name another table, and a later one may change an entry of that.
+    let (early, late): (Vec<&String>, Vec<&String>) = source.overrides.iter().partition(is_table);
+    for changes in [early, late] {
+        for change in changes {
+            let mut document = Value::Table(table);
+            apply(&mut document, change).map_err(|(problem, help)| {
+                source.error(None, &format!("with `--set {change}`: {problem}"), &help)
+            })?;
+            table = if let Value::Table(table) = document { table } else { Table::new() };
+        }
+        for key in TABLES {
+            tables::expand(&mut table, key, attached, &mut lines)
+                .map_err(|fault| source.explain(fault))?;
+        }
+        spelling::respell(&mut table);
     }
-    let file = serde_path_to_error::deserialize(document.clone())
-        .map_err(|error| source.explain(fault(&error)))?;
-    Ok((if let Value::Table(table) = document { table } else { Table::new() }, file))
+    let file = serde_path_to_error::deserialize(Value::Table(table.clone()))
+        .map_err(|error| source.explain(fault(&error).among(&lines)))?;
+    Ok((table, StudyFile { lines: Arc::new(lines), ..file }))
+}
+
+fn parse(source: &mut Source) -> Result<Table, StudyError> {
+    let mut error: toml::de::Error = match source.text.parse() {
+        Ok(table) => return Ok(table),
+        Err(error) => error,
+    };
+    let line = |text: &str, error: &toml::de::Error| {
+        text.bytes()
+            .take(error.span().map_or(0, |span| span.start))
+            .filter(|&byte| byte == b'\n')
+            .count()
+    };
+    for text in spelling::repairs(&source.text) {
+        match text.parse() {
+            Ok(table) => {
+                source.text = text;
+                return Ok(table);
+            }
+            Err(later) if line(&text, &later) > line(&source.text, &error) => {
+                (source.text, error) = (text, later)
+            }
+            Err(_) => {}
+        }
+    }
+    let help = "the study file is TOML: text and formulas go in quotes, numbers look like 0.5 or 2.1e5, and paths take /";
+    Err(source.error(error.span(), error.message(), help))
 }
 
 fn apply(document: &mut Value, change: &str) -> Result<(), (String, String)> {
@@ -44,6 +89,11 @@ fn apply(document: &mut Value, change: &str) -> Result<(), (String, String)> {
                     let help = suggest::among(key, table.keys().map(String::as_str));
                     return Err((format!("[{}] has no `{key}`", keys[0]), help));
                 }
+                let key = if depth == 2 && keys[0] == "variables" {
+                    spelling::key(key)
+                } else {
+                    key.into()
+                };
                 Some(table.entry(key).or_insert(Value::Table(Table::new())))
             }
             Value::Array(list) => key.parse().ok().and_then(|index: usize| list.get_mut(index)),

@@ -27,7 +27,7 @@ pub struct StudyError {
 }
 
 /// The keys that lead to a value in the study file. An index counts as a key.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Place(pub Vec<String>);
 
 impl Place {
@@ -66,6 +66,16 @@ pub(crate) struct Fault {
     part: Part,
     problem: String,
     help: String,
+}
+
+impl Fault {
+    /// The same with its table's file and line, if it is in an entry that came from one.
+    pub fn among(mut self, lines: &super::tables::Lines) -> Self {
+        if let Some(line) = lines.get(&Place(self.place.0.iter().take(2).cloned().collect())) {
+            self.problem = format!("{line}: {}", self.problem);
+        }
+        self
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
@@ -10,6 +11,8 @@ use serde::de::{self, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::error::Place;
+use super::places::Places;
+use super::tables::Lines;
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
@@ -18,6 +21,7 @@ pub struct StudyFile {
     pub parameters: IndexMap<String, Number>,
     pub variables: IndexMap<String, OrTable<Number, IndexMap<String, Number>>>,
     pub correlations: Vec<CorrelationEntry>,
+    pub fields: IndexMap<String, FieldEntry>,
     pub model: Option<ModelTable>,
     pub formulas: IndexMap<String, Number>,
     pub limit_states: IndexMap<String, Number>,
@@ -25,6 +29,32 @@ pub struct StudyFile {
     pub analysis: AnalysisTable,
     pub sweep: Option<SweepTable>,
     pub design: Option<DesignTable>,
+    #[serde(skip)]
+    pub lines: Arc<Lines>,
+}
+
+/// The keys that are not named here are its distribution's.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(expecting = "a table")]
+pub struct FieldEntry {
+    pub correlation: String,
+    pub length: Lengths,
+    pub points: Option<String>,
+    pub mesh: Option<String>,
+    pub at: Option<String>,
+    pub variance: Option<Number>,
+    pub modes: Option<Number>,
+    #[serde(flatten)]
+    pub marginal: IndexMap<String, Number>,
+    #[serde(skip)]
+    pub places: Arc<Places>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "expected a length, or a list with one for each axis")]
+pub enum Lengths {
+    One(Number),
+    Each(Vec<Number>),
 }
 
 impl StudyFile {

@@ -2,19 +2,25 @@
 
 mod analysis;
 mod arrays;
+mod attached;
 mod conditional;
 mod correlations;
 mod document;
 mod error;
+mod fields;
 mod file;
 mod files;
+mod inputs;
 mod interface;
 mod outputs;
+mod places;
 mod plan;
 mod problem;
 mod scope;
 mod solver;
+mod spelling;
 mod systems;
+mod tables;
 mod variables;
 mod variation;
 
@@ -23,7 +29,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use analysis::Analysis;
+use attached::{Attached, Texts};
 pub use error::{Source, StudyError};
+pub use fields::Field;
 use indexmap::IndexMap;
 pub use plan::{Design, Plan};
 pub use problem::{Problem, Quantity, Table};
@@ -33,7 +41,6 @@ pub use variables::Variable;
 pub use variation::Change;
 
 use crate::model::Model;
-use crate::text;
 
 /// The largest study file, in bytes: room for 100,000 variables.
 const MAX_BYTES: u64 = 16 << 20;
@@ -63,6 +70,9 @@ pub struct Study {
     /// Whether it is one analysis, a sweep or a design.
     pub plan: Plan,
     file: file::StudyFile,
+    attached: Texts,
+    /// What reading its files gave rise to.
+    notes: Vec<String>,
 }
 
 impl Study {
@@ -87,43 +97,67 @@ impl Study {
             let problem = format!("the study is larger than {} MiB", MAX_BYTES >> 20);
             return Err(source.error(None, &problem, "is this the right file?"));
         }
-        source.text = text::decode(&bytes).map_err(|line| {
-            source.error(None, &format!("line {line} is not UTF-8"), "save the file as UTF-8")
-        })?;
-        Self::parse(source, path.parent().unwrap_or(Path::new(".")))
+        let folder = path.parent().unwrap_or(Path::new("."));
+        let mut attached = Attached { folder: Some(folder), ..Attached::default() };
+        source.text = attached.decode(&source.name, &bytes);
+        Self::compile(source, Origin::Folder(folder), attached)
     }
 
     /// Reads a study whose paths are relative to `folder`.
     pub fn parse(source: Source, folder: &Path) -> Result<Self, StudyError> {
-        Self::compile(source, Origin::Folder(folder))
+        Self::compile(
+            source,
+            Origin::Folder(folder),
+            Attached { folder: Some(folder), ..Attached::default() },
+        )
     }
 
-    /// The study as JSON that needs no folder: its text, and its model with the files by digest.
+    /// The study as JSON that needs no folder: its text, its model with the files by digest,
+    /// and its tables and meshes if it has any.
     pub fn pack(&self) -> String {
-        serde_json::json!([self.source, self.solver.as_ref().map(|solver| &solver.model)])
-            .to_string()
+        let model = self.solver.as_ref().map(|solver| &solver.model);
+        if self.attached.is_empty() {
+            serde_json::json!([self.source, model])
+        } else {
+            serde_json::json!([self.source, model, self.attached])
+        }
+        .to_string()
     }
 
     /// The inverse of [`Study::pack`]. It reads no file, whatever the text names.
     pub fn unpack(json: &str) -> Result<Self, StudyError> {
-        let (source, model): (Source, Option<Model>) =
-            serde_json::from_str(json).map_err(|error| {
-                let source = Source {
-                    name: "the submitted study".into(),
-                    text: String::new(),
-                    overrides: Vec::new(),
-                };
-                source.error(
-                    None,
-                    &error.to_string(),
-                    &format!("this is betapoint {}; submit with the same version", crate::VERSION),
-                )
-            })?;
-        Self::compile(source, Origin::Packed(model.as_ref()))
+        #[derive(serde::Deserialize)]
+        struct Packed(Source, Option<Model>, #[serde(default)] Texts);
+        let Packed(source, model, texts) = serde_json::from_str(json).map_err(|error| {
+            let source = Source {
+                name: "the submitted study".into(),
+                text: String::new(),
+                overrides: Vec::new(),
+            };
+            source.error(
+                None,
+                &error.to_string(),
+                &format!("this is betapoint {}; submit with the same version", crate::VERSION),
+            )
+        })?;
+        Self::compile(
+            source,
+            Origin::Packed(model.as_ref()),
+            Attached { texts, ..Attached::default() },
+        )
     }
 
-    fn compile(source: Source, origin: Origin) -> Result<Self, StudyError> {
-        let (document, file) = document::read(&source)?;
+    fn compile(
+        mut source: Source,
+        origin: Origin,
+        mut attached: Attached,
+    ) -> Result<Self, StudyError> {
+        let (document, mut file) = document::read(&mut source, &mut attached)?;
+        for (name, entry) in &mut file.fields {
+            entry.places = Arc::new(
+                places::read(name, entry, &mut attached).map_err(|fault| source.explain(fault))?,
+            );
+        }
         let check = || {
             let scope = problem::parameters(&file, &IndexMap::new())?;
             let analysis = analysis::read(&file.analysis, &scope, file.model.is_some())?;
@@ -136,7 +170,8 @@ impl Study {
                 Problem::new(&file, scope.clone(), solver.as_ref().map(|solver| &solver.model))?;
             Ok((analysis, solver, plan::read(&file, &scope, &problem)?, Arc::new(problem)))
         };
-        let (analysis, solver, plan, problem) = check().map_err(|fault| source.explain(fault))?;
+        let (analysis, solver, plan, problem) =
+            check().map_err(|fault: error::Fault| source.explain(fault.among(&file.lines)))?;
         let document = serde_json::to_value(document).unwrap_or_default();
         let study = Self {
             title: file.title.clone(),
@@ -147,6 +182,8 @@ impl Study {
             document,
             plan,
             file,
+            attached: attached.texts,
+            notes: attached.warnings,
         };
         if let Plan::Sweep(name, values) = &study.plan {
             values.iter().try_for_each(|&value| {
@@ -172,12 +209,20 @@ impl Study {
         let unused: Vec<&str> = problem
             .variables
             .iter()
-            .zip(used)
-            .filter(|(_, used)| !used)
+            .zip(&used)
+            .take(problem.scalars())
+            .filter(|(_, used)| !**used)
             .map(|(v, _)| v.name.as_str())
+            .chain(
+                problem
+                    .fields
+                    .iter()
+                    .filter(|field| !used[field.modes.start])
+                    .map(|field| field.name.as_str()),
+            )
             .collect();
-
-        let mut warnings = Vec::new();
+        let mut warnings = self.notes.clone();
+        warnings.extend(problem.fields.iter().filter_map(Field::warning));
         if !unused.is_empty() {
             warnings.push(format!("no limit state depends on `{}`", unused.join("`, `")));
         }

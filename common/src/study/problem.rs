@@ -1,20 +1,23 @@
 //! A study with its parameters fixed: the distribution, and the formulas compiled.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use betapoint_reliability::{Joint, Standard};
 use indexmap::IndexMap;
 
 use super::error::{Fault, Place};
+use super::fields::Field;
 use super::file::{Number, StudyFile};
+use super::inputs::Input;
 use super::outputs;
 use super::scope::{self, Scope};
 use super::systems::{self, System};
 use super::variables::{self, Variable};
 use crate::formula::{Formula, Operand, Program};
-use crate::model::Model;
-use crate::run::{Inputs, Outputs};
+use crate::model::{Model, groups};
+use crate::run::Outputs;
 
 /// The columns of a [`Table`] are the random variables, then the solver's outputs, then the
 /// named formulas in an order in which each needs only earlier ones.
@@ -22,8 +25,12 @@ use crate::run::{Inputs, Outputs};
 pub struct Problem {
     /// The values of the parameters and design variables.
     pub parameters: IndexMap<String, f64>,
-    /// The variables that have a spread.
+    /// The variables that have a spread, and then the fields' modes.
     pub variables: Vec<Variable>,
+    /// The random fields.
+    pub fields: Vec<Field>,
+    /// The variables that others are conditional on.
+    pub(super) conditions: BTreeSet<usize>,
     /// Their joint distribution.
     pub joint: Joint,
     /// The limit states. Failure is g ≤ 0.
@@ -34,7 +41,8 @@ pub struct Problem {
     pub(super) formulas: Vec<Program>,
     /// For each column, whether it is an array output or a formula of one.
     pub(super) spread: Vec<bool>,
-    inputs: Vec<Quantity>,
+    /// With their positions among the model's.
+    pub(super) inputs: Vec<(Range<usize>, Input)>,
     /// The objective and the deterministic constraints.
     terms: Vec<Quantity>,
 }
@@ -64,6 +72,11 @@ pub struct Table {
 }
 
 impl Table {
+    /// Every column at point `row`.
+    pub(super) fn row(&self, row: usize) -> Vec<f64> {
+        self.values.iter().skip(row).step_by(self.count).copied().collect()
+    }
+
     /// The number of points.
     pub fn count(&self) -> usize {
         self.count
@@ -106,7 +119,7 @@ impl Problem {
         let parameters = file.parameter_names().filter_map(constant).collect();
         let outputs =
             file.model.as_ref().map_or(Ok(Vec::new()), |table| outputs::read(table, &scope))?;
-        let (variables, joint) = variables::read(file, &mut scope)?;
+        let (variables, fields, joint) = variables::read(file, &mut scope)?;
         for (index, (place, output)) in outputs.iter().enumerate() {
             scope.define(place, &output.name, Operand::Column(variables.len() + index))?;
         }
@@ -126,7 +139,9 @@ impl Problem {
         let (limit_states, inputs) = (IndexMap::new(), Vec::new());
         let mut problem = Self {
             parameters,
+            conditions: variables.iter().flat_map(|own| own.given.clone()).collect(),
             variables,
+            fields,
             joint,
             limit_states,
             systems: systems::read(file)?,
@@ -136,14 +151,23 @@ impl Problem {
             inputs,
             terms: Vec::new(),
         };
-        for name in model.iter().flat_map(|model| &model.inputs) {
+        for (name, range) in model.iter().flat_map(|model| groups(&model.inputs)) {
             let place = Place::of("formulas").key(name);
-            let input = problem.quantity(scope.compile(&place, &Number::Text(name.clone()))?);
-            if !input.outputs.is_empty() {
+            let input = match problem
+                .fields
+                .iter()
+                .position(|own| own.name == name && own.points().len() == range.len())
+            {
+                Some(field) => Input::Field(field),
+                None => Input::Scalar(
+                    problem.quantity(scope.compile(&place, &Number::Text(name.into()))?),
+                ),
+            };
+            if matches!(&input, Input::Scalar(own) if !own.outputs.is_empty() || range.len() != 1) {
                 let problem = format!("`{name}` is an input of the solver, but needs its outputs");
                 return Err(place.fault(problem, "an input can use only parameters and variables"));
             }
-            problem.inputs.push(input);
+            problem.inputs.push((range, input));
         }
         for (name, number) in &file.limit_states {
             let place = Place::of("limit_states").key(name);
@@ -195,14 +219,9 @@ impl Problem {
         Table { values, count: 1, ..Table::default() }
     }
 
-    /// The random variables that reach the solver.
-    pub fn solver_variables(&self) -> BTreeSet<usize> {
-        self.inputs.iter().flat_map(|input| &input.variables).copied().collect()
-    }
-
-    /// Whether any does.
-    pub fn solver_is_random(&self) -> bool {
-        self.inputs.iter().any(|input| !input.variables.is_empty())
+    /// The number of variables that are not a field's modes. They come first.
+    pub fn scalars(&self) -> usize {
+        self.fields.first().map_or(self.variables.len(), |field| field.modes.start)
     }
 
     /// The random variables on which `quantity` depends, directly or through the solver.
@@ -240,22 +259,6 @@ impl Problem {
 
     pub(super) fn width(&self) -> usize {
         self.variables.len() + self.outputs + self.formulas.len()
-    }
-
-    /// What the solver sees at each point, before rounding.
-    pub fn input_values(&self, table: &mut Table) -> Vec<Vec<f64>> {
-        let mut rows = vec![Vec::with_capacity(self.inputs.len()); table.count];
-        for input in &self.inputs {
-            rows.iter_mut()
-                .zip(self.evaluate(input, table))
-                .for_each(|(row, &value)| row.push(value));
-        }
-        rows
-    }
-
-    /// The run that each point needs; `None` where an input is not finite.
-    pub fn inputs(&self, table: &mut Table) -> Vec<Option<Inputs>> {
-        self.input_values(table).into_iter().map(Inputs::new).collect()
     }
 
     /// Enters the solver's outputs for point `row`.

@@ -13,6 +13,8 @@ use crate::suggest;
 pub struct Scope {
     /// Each name's meaning, and the section that gave it.
     names: IndexMap<String, (Operand, String)>,
+    /// The names of the fields, which formulas cannot use.
+    fields: Vec<String>,
 }
 
 impl Scope {
@@ -22,6 +24,13 @@ impl Scope {
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.names.keys().map(String::as_str)
+    }
+
+    /// Takes `name` for a field.
+    pub fn reserve(&mut self, place: &Place, name: &str) -> Result<(), Fault> {
+        self.define(place, name, Operand::Constant(f64::NAN))?;
+        self.fields.push(name.into());
+        Ok(())
     }
 
     pub fn define(&mut self, place: &Place, name: &str, operand: Operand) -> Result<(), Fault> {
@@ -41,6 +50,13 @@ impl Scope {
     }
 
     pub fn bind(&self, place: &Place, formula: &Formula) -> Result<Program, Fault> {
+        if let Some(name) = formula.names().iter().find(|name| self.fields.contains(&name.text)) {
+            return Err(place.bad_formula(FormulaError {
+                span: name.span.clone(),
+                problem: format!("`{}` is a field, which only the solver sees", name.text),
+                help: "use an output of the solver here".into(),
+            }));
+        }
         formula.bind(|name| self.get(&name.text).ok_or_else(|| self.unknown(place, name, [])))
     }
 

@@ -11,8 +11,10 @@ use super::error::{Fault, Place};
 use super::file::{ModelTable, Number, StudyFile};
 use super::scope::Scope;
 use super::{Origin, files, interface, outputs};
-use crate::model::{Digest, Limits, MAX_FILES, Model, Output, Protocol, Template};
-use crate::suggest;
+use crate::model::{
+    Digest, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output, Protocol, Template,
+};
+use crate::{suggest, text};
 
 /// The default number of failed runs whose folders are kept.
 const KEEP_FAILED: usize = 20;
@@ -102,8 +104,18 @@ fn model(
 ) -> Result<(Model, BTreeMap<Digest, PathBuf>), Fault> {
     let files = files::collect(table, folder, &outputs)?;
     let (ordered, json_inputs) = inputs(file, table, protocol.as_ref(), folder)?;
+    let expanded = |names: &[String]| -> Vec<String> {
+        let each = |name: &String| match file.fields.get(name) {
+            Some(field) => {
+                (0..field.places.points.len()).map(|point| format!("{name}[{point}]")).collect()
+            }
+            None => vec![name.clone()],
+        };
+        names.iter().flat_map(each).collect()
+    };
     let mut inputs = ordered.clone();
     inputs.sort();
+    let (ordered, inputs) = (expanded(&ordered), expanded(&inputs));
     let mut commands = files.commands.into_iter();
     let sources = files
         .bundled
@@ -137,7 +149,8 @@ fn inputs(
     folder: &Path,
 ) -> Result<(Vec<String>, bool), Fault> {
     let place = Place::of("model");
-    let values = || file.parameter_names().chain(file.variables.keys());
+    let random = || file.variables.keys().chain(file.fields.keys());
+    let values = || file.parameter_names().chain(random());
     let defined: BTreeSet<&str> =
         values().chain(file.formulas.keys()).map(String::as_str).collect();
     for (index, name) in table.inputs.iter().flatten().enumerate() {
@@ -153,7 +166,8 @@ fn inputs(
     let mut texts = Vec::new();
     for (index, name) in table.templates.iter().enumerate() {
         let (place, path) = (place.key("templates").key(index), folder.join(name));
-        let bytes = std::fs::read(&path).map_err(files::unreadable(&place, &path))?;
+        let bytes = text::read_at_most(&path, MOST_TEMPLATE_BYTES as u64)
+            .map_err(files::unreadable(&place, &path))?;
         texts.push((place, name.as_str(), bytes));
     }
     for (place, words) in table.all_commands() {
@@ -164,11 +178,13 @@ fn inputs(
     }
 
     let mut used = BTreeSet::new();
+    let listed: Option<BTreeSet<&String>> =
+        table.inputs.as_ref().map(|inputs| inputs.iter().collect());
     for (place, label, bytes) in texts {
         let template = Template::new(&bytes).map_err(|error| {
             place.fault(
                 format!("{label}, {error}"),
-                "to write `{{` itself, put it between {% raw %} and {% endraw %}",
+                if text::decode(&bytes).is_err() { "the file is not UTF-8, so a name in it with letters such as σ or é cannot be read; save it as UTF-8" } else { "to write `{{` itself, put it between {% raw %} and {% endraw %}" },
             )
         })?;
         for (name, line) in template.names() {
@@ -180,7 +196,7 @@ fn inputs(
                 return Err(
                     place.fault(format!("{label}, line {line}: unknown name `{name}`"), help)
                 );
-            } else if table.inputs.as_ref().is_some_and(|inputs| !inputs.contains(&name)) {
+            } else if listed.as_ref().is_some_and(|inputs| !inputs.contains(&name)) {
                 return Err(place.fault(
                     format!("{label}, line {line}: `{name}` is not among `inputs`"),
                     "add it there",
@@ -195,9 +211,9 @@ fn inputs(
         (Some(inputs), _) => inputs.iter().collect(),
         // Dakota lists design, uncertain and state variables, in that order.
         (None, Some(Protocol::Dakota)) => {
-            design.chain(file.variables.keys()).chain(values()).chain(&used).collect()
+            design.chain(random()).chain(values()).chain(&used).collect()
         }
-        (None, Some(Protocol::Umbridge(_))) => file.variables.keys().collect(),
+        (None, Some(Protocol::Umbridge(_))) => random().collect(),
         (None, None) if templated => used.iter().collect(),
         (None, None) => values().collect(),
     };

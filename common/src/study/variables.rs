@@ -9,6 +9,7 @@ use indexmap::IndexMap;
 
 use super::conditional::{Custom, Parametric};
 use super::error::{Fault, Place};
+use super::fields::{self, Field};
 use super::file::{Number, OrTable, StudyFile};
 use super::scope::{Scope, choice};
 use crate::formula::{Operand, Program};
@@ -16,6 +17,7 @@ use crate::suggest;
 
 /// The distribution that is given by its `cdf`.
 const CUSTOM: &str = "custom";
+const MOST_VARIABLES: usize = 100_000;
 
 /// A random variable as the study gives it.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,8 +45,17 @@ enum Distribution {
 }
 
 /// Reads the variables into `scope`. Those with no spread become constants there, and the others
-/// take the first columns.
-pub fn read(file: &StudyFile, scope: &mut Scope) -> Result<(Vec<Variable>, Joint), Fault> {
+/// take the first columns, ahead of the fields' modes.
+pub fn read(
+    file: &StudyFile,
+    scope: &mut Scope,
+) -> Result<(Vec<Variable>, Vec<Field>, Joint), Fault> {
+    if file.variables.len() > MOST_VARIABLES {
+        return Err(Place::of("variables").bad_key(
+            format!("the study has more than {MOST_VARIABLES} variables"),
+            "a field can stand for many",
+        ));
+    }
     let (mut variables, mut marginals, mut conditionals, mut medians) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (name, entry) in &file.variables {
@@ -60,7 +71,7 @@ pub fn read(file: &StudyFile, scope: &mut Scope) -> Result<(Vec<Variable>, Joint
         if table.contains_key("cdf") {
             scope.define(&place, name, column)?;
         }
-        let (kind, programs) = parameters(&place, table, scope)?;
+        let (kind, programs) = parameters(&place, table, &[], scope)?;
         let given: BTreeSet<usize> =
             programs.values().flat_map(Program::columns).filter(|&c| c < variables.len()).collect();
         let parameters = programs
@@ -95,16 +106,55 @@ pub fn read(file: &StudyFile, scope: &mut Scope) -> Result<(Vec<Variable>, Joint
             given: given.into_iter().collect(),
         });
     }
+    let mut fields = Vec::new();
+    for (name, entry) in &file.fields {
+        let field = fields::read(name, entry, scope, variables.len())?;
+        variables.extend((1..=field.modes.len()).map(|mode| Variable {
+            name: format!("{name}, mode {mode}"),
+            kind: None,
+            parameters: IndexMap::new(),
+            given: Vec::new(),
+        }));
+        marginals.resize(variables.len(), Marginal::standard());
+        fields.push(field);
+    }
     let mut joint = super::correlations::join(file, scope, &variables, marginals)?;
     conditionals
         .into_iter()
         .for_each(|(variable, conditional)| joint.condition(variable, conditional));
-    Ok((variables, joint))
+    Ok((variables, fields, joint))
+}
+
+/// A distribution with a spread and of numbers alone, from a table that may also have `other_keys`.
+pub fn marginal(
+    place: &Place,
+    table: &IndexMap<String, Number>,
+    other_keys: &[&'static str],
+    scope: &Scope,
+) -> Result<(Variable, Marginal), Fault> {
+    let (name, (kind, programs)) =
+        (place.0[1].clone(), parameters(place, table, other_keys, scope)?);
+    let parameters: Option<_> =
+        programs.iter().map(|(key, program)| Some((key.clone(), program.as_constant()?))).collect();
+    let unfit = || {
+        place.bad_key(
+            format!("`{name}` needs a named distribution with a spread"),
+            "give its parameters as numbers, or as formulas of parameters",
+        )
+    };
+    let parameters = parameters.filter(|_| kind.is_some()).ok_or_else(unfit)?;
+    match distribution(place, kind, programs, &[])? {
+        Distribution::Fixed(marginal) if marginal.as_constant().is_none() => {
+            Ok((Variable { name: name.clone(), kind, parameters, given: Vec::new() }, marginal))
+        }
+        _ => Err(unfit()),
+    }
 }
 
 fn parameters(
     place: &Place,
     table: &IndexMap<String, Number>,
+    other_keys: &[&'static str],
     scope: &Scope,
 ) -> Result<(Option<Kind>, IndexMap<String, Program>), Fault> {
     let custom = table.contains_key("cdf").then(|| Number::Text(CUSTOM.into()));
@@ -134,7 +184,10 @@ fn parameters(
         if !keys.contains(&key.as_str()) {
             let problem =
                 format!("unknown key `{key}` for a {} variable", kind.map_or(CUSTOM, Kind::name));
-            return Err(place.key(key).bad_key(problem, suggest::among(key, keys)));
+            return Err(place.key(key).bad_key(
+                problem,
+                suggest::among(key, keys.into_iter().chain(other_keys.iter().copied())),
+            ));
         }
         programs.insert(key.clone(), scope.compile(&place.key(key), number)?);
     }

@@ -4,7 +4,7 @@ use betapoint_reliability::distribution::{Kind, Marginal};
 use indexmap::IndexMap;
 
 use super::file::{Number, OrTable, StudyFile};
-use super::{Problem, Study, StudyError, Variable, problem};
+use super::{Field, Problem, Study, StudyError, Variable, problem};
 
 /// A change is this share of its quantity's scale. The maps that it goes through have 12 digits.
 const NUDGE: f64 = 1e-5;
@@ -24,7 +24,7 @@ impl Study {
         let problem = self.rebuild(&self.file, changed)?;
         if problem.variables.len() != self.problem.variables.len() {
             let message = format!("with {changed:?}, a variable gains or loses its spread");
-            return Err(self.source.error(None, &message, "keep every `std` above 0"));
+            return Err(self.source.error(None, &message, "keep every `std` above 0, and give a field whose `length` changes a fixed number of `modes`"));
         }
         Ok(problem)
     }
@@ -37,7 +37,7 @@ impl Study {
         let model = self.solver.as_ref().map(|solver| &solver.model);
         problem::parameters(file, changed)
             .and_then(|scope| Problem::new(file, scope, model))
-            .map_err(|fault| self.source.explain(fault))
+            .map_err(|fault| self.source.explain(fault.among(&file.lines)))
     }
 
     /// The values that give `problem` with parameter `name` raised by `step`. Parameters that are
@@ -60,74 +60,26 @@ impl Study {
     /// For the mean, the std and each given parameter of a variable of `problem`: the key, the
     /// size of a nudge, and its effect. The moments are the parent's, and each holds the other fixed.
     pub fn nudged_variable(&self, problem: &Problem, index: usize) -> Vec<(String, f64, Change)> {
-        let Variable { name, kind: Some(kind), parameters, given } = &problem.variables[index]
-        else {
-            return Vec::new();
-        };
-        let build = |keys: &IndexMap<String, f64>| kind.with(|key| keys.get(key).copied()).ok();
-        let is_bound = |key: &str| ["lower", "upper"].contains(&key);
-        let mut parent = parameters.clone();
-        parent.retain(|key, _| matches!(kind, Kind::Uniform | Kind::Beta) || !is_bound(key));
-        let Some((mean, std)) =
-            build(&parent).filter(|_| given.is_empty()).map(|parent| parent.moments())
-        else {
-            return Vec::new();
-        };
-        let mut by_moments: IndexMap<String, f64> =
-            [("mean".into(), mean), ("std".into(), std)].into();
-        let stays = |key: &str| {
-            if key == "shift" {
-                !matches!(kind, Kind::Exponential | Kind::Rayleigh)
-            } else {
-                is_bound(key) && *kind != Kind::Uniform
-            }
-        };
-        by_moments.extend(
-            parameters
-                .iter()
-                .filter(|(key, _)| stays(key))
-                .map(|(key, value)| (key.clone(), *value)),
-        );
-
         let correlated =
             problem.joint.correlations().iter().any(|pair| pair.between.contains(&index));
-        let alone =
-            !correlated && problem.variables.iter().all(|other| !other.given.contains(&index));
-        let own = parameters
-            .keys()
-            .filter(|key| !["mean", "std"].contains(&key.as_str()))
-            .map(|key| (key.as_str(), parameters));
-        let nudged = |(key, keys): (&str, &IndexMap<String, f64>)| {
-            let is_length = is_bound(key) || ["mean", "std", "shift", "location"].contains(&key);
-            let (step, mut keys) = (
-                NUDGE
-                    * if is_length {
-                        std
-                    } else if key == "mu_ln" {
-                        1.0
-                    } else {
-                        keys[key].abs()
-                    },
-                keys.clone(),
-            );
-            keys[key] += step;
-            let change = if alone {
-                Change::Marginal(build(&keys)?)
-            } else {
-                let mut table: IndexMap<String, Number> =
-                    keys.into_iter().map(|(key, value)| (key, Number::Plain(value))).collect();
-                table.insert("distribution".into(), Number::Text(kind.name().into()));
-                let mut file = self.file.clone();
-                file.variables[name] = OrTable::Table(table);
-                Change::Problem(self.rebuild(&file, &problem.parameters).ok()?.into())
-            };
-            Some((key.to_owned(), step, change))
+        let variable = &problem.variables[index];
+        let alone = !correlated && !problem.conditions.contains(&index);
+        let change = |(key, step, keys, marginal): Nudge| {
+            if alone {
+                return Some((key, step, Change::Marginal(marginal)));
+            }
+            let mut table: IndexMap<String, Number> =
+                keys.into_iter().map(|(key, value)| (key, Number::Plain(value))).collect();
+            table.insert("distribution".into(), Number::Text(variable.distribution().into()));
+            let mut file = self.file.clone();
+            file.variables[&variable.name] = OrTable::Table(table);
+            Some((
+                key,
+                step,
+                Change::Problem(self.rebuild(&file, &problem.parameters).ok()?.into()),
+            ))
         };
-        [("mean", &by_moments), ("std", &by_moments)]
-            .into_iter()
-            .chain(own)
-            .filter_map(nudged)
-            .collect()
+        nudges(variable).into_iter().filter_map(change).collect()
     }
 
     /// For each `[[correlations]]` entry: its variables' names, the size of a nudge, and its effect.
@@ -147,4 +99,67 @@ impl Study {
         };
         (0..self.file.correlations.len()).filter_map(nudged).collect()
     }
+}
+
+impl Field {
+    /// For the mean and the std: the key, the size of a nudge, and the marginal after it.
+    pub fn nudged(&self) -> impl Iterator<Item = (String, f64, Marginal)> {
+        nudges(&self.variable)
+            .into_iter()
+            .take(2)
+            .map(|(key, step, _, marginal)| (key, step, marginal))
+    }
+}
+
+/// A key, the size of its nudge, and the distribution's parameters and marginal after it.
+type Nudge = (String, f64, IndexMap<String, f64>, Marginal);
+
+fn nudges(variable: &Variable) -> Vec<Nudge> {
+    let Variable { kind: Some(kind), parameters, given, .. } = variable else { return Vec::new() };
+    let build = |keys: &IndexMap<String, f64>| kind.with(|key| keys.get(key).copied()).ok();
+    let is_bound = |key: &str| ["lower", "upper"].contains(&key);
+    let mut parent = parameters.clone();
+    parent.retain(|key, _| matches!(kind, Kind::Uniform | Kind::Beta) || !is_bound(key));
+    let Some((mean, std)) =
+        build(&parent).filter(|_| given.is_empty()).map(|parent| parent.moments())
+    else {
+        return Vec::new();
+    };
+    let mut by_moments: IndexMap<String, f64> = [("mean".into(), mean), ("std".into(), std)].into();
+    let stays = |key: &str| {
+        if key == "shift" {
+            !matches!(kind, Kind::Exponential | Kind::Rayleigh)
+        } else {
+            is_bound(key) && *kind != Kind::Uniform
+        }
+    };
+    by_moments.extend(
+        parameters.iter().filter(|(key, _)| stays(key)).map(|(key, value)| (key.clone(), *value)),
+    );
+
+    let own = parameters
+        .keys()
+        .filter(|key| !["mean", "std"].contains(&key.as_str()))
+        .map(|key| (key.as_str(), parameters));
+    let nudged = |(key, keys): (&str, &IndexMap<String, f64>)| {
+        let is_length = is_bound(key) || ["mean", "std", "shift", "location"].contains(&key);
+        let (step, mut keys) = (
+            NUDGE
+                * if is_length {
+                    std
+                } else if key == "mu_ln" {
+                    1.0
+                } else {
+                    keys[key].abs()
+                },
+            keys.clone(),
+        );
+        keys[key] += step;
+        build(&keys).map(|marginal| (key.to_owned(), step, keys, marginal))
+    };
+    [("mean", &by_moments), ("std", &by_moments)]
+        .into_iter()
+        .chain(own)
+        .filter_map(nudged)
+        .collect()
 }

@@ -2,25 +2,22 @@
 
 use betapoint_common::detail::{Curve, Detail};
 use betapoint_common::result::{Answer, ByName, DesignPoint, Sensitivities, Verdict};
-use betapoint_common::study::Study;
+use betapoint_common::study::{Field, Problem};
 use betapoint_reliability::decomposition::Profile;
 use betapoint_reliability::methods::Method;
 use betapoint_reliability::{Estimate, Standing};
 
 pub fn answer(
-    study: &Study,
+    problem: &Problem,
     method: Method,
     estimate: Estimate,
     sensitivities: Sensitivities,
 ) -> Answer {
-    let by_name = |values: &[f64]| -> ByName {
-        study
-            .problem
-            .variables
-            .iter()
-            .zip(values)
-            .map(|(variable, &value)| (variable.name.clone(), value))
-            .collect()
+    let by_name = |values: &[f64], of_field: fn(&Field, &[f64]) -> f64| -> ByName {
+        let scalars = problem.variables.iter().zip(values).take(problem.scalars());
+        let fields =
+            problem.fields.iter().map(|field| (field.name.clone(), of_field(field, values)));
+        scalars.map(|(variable, &value)| (variable.name.clone(), value)).chain(fields).collect()
     };
     let probability = estimate.standing.probability();
     let mut warnings = estimate.warnings;
@@ -41,7 +38,7 @@ pub fn answer(
     };
     let points = estimate.design_points.iter().filter(finite);
     let curve = |Profile { variable, line, runs }| Curve {
-        variable: variable.map(|index| study.problem.variables[index].name.clone()),
+        variable: variable.map(|index| problem.variables[index].name.clone()),
         line,
         runs,
     };
@@ -55,14 +52,19 @@ pub fn answer(
         design_points: points
             .map(|p| DesignPoint {
                 beta: p.beta,
-                x: by_name(&p.x.0),
-                importance: by_name(&p.importance),
+                x: by_name(&p.x.0, |field, x| {
+                    field.values(x).iter().sum::<f64>() / field.points().len() as f64
+                }),
+                importance: by_name(&p.importance, |field, shares| {
+                    shares[field.modes.clone()].iter().sum()
+                }),
             })
             .collect(),
         sensitivities,
         steps: estimate.steps,
         warnings,
         map: None,
+        fields: Default::default(),
         detail: Detail {
             curves: estimate.profiles.into_iter().map(curve).collect(),
             regions: estimate.regions.iter().map(|u| u.as_slice().into()).collect(),

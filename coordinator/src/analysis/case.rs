@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use betapoint_common::detail::file_stem;
 use betapoint_common::result::{Answer, Case};
 use betapoint_common::study::{Plan, Problem};
 use betapoint_reliability::methods::{self, Settings};
@@ -10,7 +11,7 @@ use futures::future::{join, join_all};
 use indexmap::IndexSet;
 
 use super::limit_state::StudyLimitState;
-use super::{Context, DONE, answer, map, sensitivity};
+use super::{Context, DONE, answer, fields, gradients, map, sensitivity};
 
 /// `label` ends each name in the progress. `settings` gives those of a limit state by its number,
 /// and with `None` those of the systems.
@@ -24,12 +25,30 @@ pub async fn analyse(
                         settings: Settings,
                         mut estimate: Estimate|
            -> Answer {
-        let sensitivities = sensitivity::of(context, problem, parts, &mut estimate).await;
+        let mut sensitivities = sensitivity::of(context, problem, parts, &mut estimate).await;
+        let at_point = fields::of(problem, parts, &estimate, &mut sensitivities);
+        if let (Standing::Approximate(_), [g], [point, ..]) =
+            (&estimate.standing, parts, &estimate.design_points[..])
+        {
+            estimate.warnings.extend(gradients::spot_check(g, &point.u, settings.seed).await);
+        }
         estimate
             .warnings
             .extend(parts.iter().flat_map(StudyLimitState::warnings).collect::<IndexSet<_>>());
         parts[0].progress(DONE, estimate.standing.probability().map(|p| p.pf));
-        let mut answer = answer::answer(context.study, settings.method, estimate, sensitivities);
+        let mut answer = answer::answer(problem, settings.method, estimate, sensitivities);
+        if !matches!(context.study.plan, Plan::Sweep(..)) {
+            let names = problem.limit_states.keys().chain(problem.systems.keys());
+            let stem =
+                file_stem(&parts[0].name, names.take_while(|name| **name != parts[0].name).count());
+            answer.fields = at_point
+                .iter()
+                .map(|own| {
+                    (own.name.clone(), format!("{}/{stem}.{}.csv", fields::FIELDS, own.name))
+                })
+                .collect();
+            answer.detail.fields = at_point;
+        }
         answer.detail.convergence =
             context.session.with_stage(&parts[0].name, |stage| stage.convergence.clone());
         answer

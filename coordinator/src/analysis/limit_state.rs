@@ -16,10 +16,6 @@ const REMEMBERED: usize = 200_000;
 
 /// Enough for a search on the solver's gradients, however many the variables.
 const FEWEST_REMEMBERED: usize = 50;
-/// The step for differentiating formulas, which are exact to 16 digits.
-const FORMULA_STEP: f64 = 1e-5;
-/// An output that shows fewer digits than this is taken to be a round number, not a rounded one.
-const FEWEST_DIGITS: usize = 3;
 
 pub struct StudyLimitState<'a> {
     pub name: String,
@@ -156,41 +152,6 @@ impl<'a> StudyLimitState<'a> {
         Ok((responses, runs))
     }
 
-    /// ∂g/∂u at `u` by the chain rule: the formulas are differenced, with the solver replaced by
-    /// its tangent. An axis that moves an input with no gradient gets no slope.
-    fn slopes(&self, u: &Standard, outputs: &Arc<Outputs>) -> Vec<Option<f64>> {
-        let centre = self
-            .formula
-            .0
-            .input_values(&mut self.formula.0.table(std::slice::from_ref(u)))
-            .concat();
-        let slope = |axis: usize| {
-            let mut ends = [u.clone(), u.clone()];
-            ends[0][axis] -= FORMULA_STEP;
-            ends[1][axis] += FORMULA_STEP;
-            let mut table = self.formula.0.table(&ends);
-            for (row, inputs) in self.formula.0.input_values(&mut table).iter().enumerate() {
-                let mut values = outputs.values.clone();
-                for &output in &self.g().outputs {
-                    let moves = inputs
-                        .iter()
-                        .zip(&centre)
-                        .map(|(x, centre)| x - centre)
-                        .zip(outputs.gradients.get(output)?);
-                    values[output] += moves
-                        .filter(|(dx, _)| *dx != 0.0)
-                        .map(|(dx, &slope)| Some(dx * slope?))
-                        .sum::<Option<f64>>()?;
-                }
-                self.formula.0.set_run(&mut table, row, outputs);
-                self.formula.0.set_outputs(&mut table, row, &values);
-            }
-            let ends = self.formula.0.evaluate(self.g(), &mut table);
-            Some((ends[1] - ends[0]) / (2.0 * FORMULA_STEP)).filter(|slope| slope.is_finite())
-        };
-        (0..u.len()).map(slope).collect()
-    }
-
     /// How far g moves at `u` when each output changes by one in its last printed digit.
     fn resolution(&self, u: &Standard, outputs: &Arc<Outputs>, runs: &Runs) -> f64 {
         let at = |table: &mut Table, values: &[f64]| {
@@ -201,11 +162,9 @@ impl<'a> StudyLimitState<'a> {
         self.formula.0.set_run(&mut table, 0, outputs);
         let centre = at(&mut table, &outputs.values);
         let change = |&output: &usize| {
-            let seen = || runs.iter().flatten().map(|run| run.values[output]);
-            let digits = seen().map(number::significant_digits).fold(FEWEST_DIGITS, usize::max);
-            let magnitude = seen().map(f64::abs).fold(0.0, f64::max).log10().floor();
             let mut values = outputs.values.clone();
-            values[output] += 10f64.powf(magnitude + 1.0 - digits as f64);
+            values[output] +=
+                number::last_digit(runs.iter().flatten().map(|run| run.values[output]));
             (at(&mut table, &values) - centre).abs()
         };
         self.g().outputs.iter().map(change).filter(|change| change.is_finite()).sum()
@@ -226,7 +185,7 @@ impl LimitState for StudyLimitState<'_> {
         let mut stencil = Stencil { responses, ..Stencil::default() };
         if let Some(Some(outputs)) = runs.first() {
             if self.offers_slopes() {
-                stencil.slopes = self.slopes(&points[0], outputs);
+                stencil.slopes = self.formula.0.slopes(self.g(), &points[0], outputs);
             }
             if self.formula.0.solver_is_random() {
                 stencil.resolution = self.resolution(&points[0], outputs, &runs);

@@ -123,7 +123,7 @@ async fn check<'a>(
     let settings = Settings { method: Method::Auto, ..context.study.analysis.settings.clone() };
     let estimate = methods::analyse(&g, &g.formula.0.joint, &settings).await;
     let Answer { verdict, pf, beta, interval, .. } =
-        answer::answer(context.study, Method::Auto, estimate, Default::default());
+        answer::answer(&g.formula.0, Method::Auto, estimate, Default::default());
     if verdict == Verdict::Verified {
         *own = Location { verdict, pf, beta, interval, ..own.clone() };
     }

@@ -3,6 +3,8 @@
 mod answer;
 mod case;
 mod design;
+mod fields;
+mod gradients;
 mod limit_state;
 mod map;
 mod sensitivity;
@@ -13,6 +15,11 @@ use betapoint_common::VERSION;
 use betapoint_common::result::{Case, FORMAT, Progress, StudyResult};
 use betapoint_common::run::Inputs;
 use betapoint_common::study::{Plan, Study};
+use betapoint_reliability::methods::{self, Settings};
+use betapoint_reliability::{Function, Standard};
+pub(crate) use fields::FIELDS;
+use futures::FutureExt;
+pub use gradients::check_gradients;
 pub(crate) use map::MAPS;
 use session::Session;
 
@@ -54,6 +61,28 @@ pub trait Runner {
     fn conclude(&self, progress: &Progress) -> Result<(), Stop> {
         self.report(progress)
     }
+}
+
+/// The least of the limit states' pf by FORM, if that needs no solver and takes a moment.
+pub fn first_order_pf(study: &Study) -> Option<f64> {
+    const MOST_VARIABLES: usize = 300;
+    let problem = Some(&study.problem).filter(|own| {
+        study.solver.is_none() && (1..=MOST_VARIABLES).contains(&own.variables.len())
+    })?;
+    let pf = |quantity| {
+        let g = Function(problem.variables.len(), |u: &Standard| {
+            problem.evaluate(quantity, &mut problem.table(std::slice::from_ref(u)))[0]
+        });
+        Some(
+            methods::form(&g, &problem.joint, &Settings::default())
+                .now_or_never()?
+                .ok()?
+                .standing
+                .probability()?
+                .pf,
+        )
+    };
+    problem.limit_states.values().take(20).filter_map(pf).reduce(f64::min)
 }
 
 /// Analyses `study` from the start. It is deterministic, so on a store that has its runs, this

@@ -16,12 +16,12 @@ const STEPS: [f64; 2] = [1e-6, 2e-3];
 const MOST_CORRELATIONS: usize = 500;
 
 /// A share of the surface, and the point that speaks for it.
-struct Lever<'a> {
-    g: &'a StudyLimitState<'a>,
-    u: Standard,
-    outputs: Option<std::sync::Arc<Outputs>>,
+pub struct Lever<'a> {
+    pub g: &'a StudyLimitState<'a>,
+    pub u: Standard,
+    pub outputs: Option<std::sync::Arc<Outputs>>,
     /// The fall of pf when g rises by one there.
-    weight: f64,
+    pub weight: f64,
 }
 
 pub async fn of<'a>(
@@ -39,11 +39,16 @@ pub async fn of<'a>(
     if evidence.facets.is_empty() && evidence.samples.is_empty() {
         return all;
     }
+    if !is_small {
+        estimate.warnings.push(format!("with more than {MOST_CORRELATIONS} correlated pairs there are no sensitivities by the variables, only their importance"));
+    }
     let derivatives = Derivatives::new(evidence, &problem.joint);
     let rate = |change: Option<f64>, step: f64| {
         Some(change? / step + 0.0).filter(|rate| (rate / pf).is_finite())
     };
-    for (index, variable) in problem.variables.iter().enumerate().filter(|_| is_small) {
+    for (index, variable) in
+        problem.variables.iter().enumerate().take(problem.scalars()).filter(|_| is_small)
+    {
         let each =
             study.nudged_variable(problem, index).into_iter().filter_map(|(key, step, change)| {
                 let change = match change {
@@ -75,6 +80,13 @@ pub async fn of<'a>(
         let asked = study.analysis.sensitivities.contains(name);
         let step = STEPS[usize::from(asked)] * if value == 0.0 { 1.0 } else { value.abs() };
         let changed = study.problem_with(&study.nudged_parameter(problem, name, step)).ok()?;
+        // Modes of another basis are other variables.
+        changed
+            .fields
+            .iter()
+            .zip(&problem.fields)
+            .all(|(a, b)| std::sync::Arc::ptr_eq(&a.basis, &b.basis))
+            .then_some(())?;
         let through_variables = derivatives.of_joint(&changed.joint)?;
         let each =
             join_all(levers.iter().map(|lever| lever.change(context, problem, &changed, asked)))
@@ -94,7 +106,7 @@ pub async fn of<'a>(
 }
 
 /// A formula speaks for each facet itself. With a solver, the run nearest each design point does.
-fn levers<'a>(parts: &'a [StudyLimitState<'a>], estimate: &Estimate) -> Vec<Lever<'a>> {
+pub fn levers<'a>(parts: &'a [StudyLimitState<'a>], estimate: &Estimate) -> Vec<Lever<'a>> {
     let mut levers = Vec::new();
     for (part, g) in parts.iter().enumerate() {
         let own: Vec<&Facet> =
@@ -132,7 +144,7 @@ fn levers<'a>(parts: &'a [StudyLimitState<'a>], estimate: &Estimate) -> Vec<Leve
 
 impl Lever<'_> {
     /// The change of pf from the change of g at the same physical point. If the solver's inputs
-    /// change too, that takes a run, and without leave for one the answer is `None`.
+    /// change too, that takes its gradients, or else a run; without leave for one it is `None`.
     async fn change(
         &self,
         context: Context<'_>,
@@ -142,17 +154,39 @@ impl Lever<'_> {
     ) -> Option<f64> {
         let x = problem.joint.to_physical(&self.u).0;
         let (mut before, mut after) = (problem.table_at(&x), changed.table_at(&x));
+        let mut through_solver = 0.0;
         if let Some(outputs) = &self.outputs {
+            let (from, to) = (
+                problem.input_values(&mut before).concat(),
+                changed.input_values(&mut after).concat(),
+            );
             let (inputs, mut moved) = (changed.inputs(&mut after), outputs.clone());
             if inputs != problem.inputs(&mut before) {
-                moved =
-                    context.session.outputs(may_run.then_some(&inputs)?).await.ok()?.pop()??;
+                let slopes = problem
+                    .by_inputs(self.g.g(), &self.u, outputs)
+                    .into_iter()
+                    .zip(to.iter().zip(&from));
+                match slopes
+                    .filter(|(_, (to, from))| to != from)
+                    .map(|(slope, (to, from))| Some(slope? * (to - from)))
+                    .sum()
+                {
+                    Some(rise) => through_solver = rise,
+                    None => {
+                        moved = context
+                            .session
+                            .outputs(may_run.then_some(&inputs)?)
+                            .await
+                            .ok()?
+                            .pop()??
+                    }
+                }
             }
             problem.set_run(&mut before, 0, outputs);
             changed.set_run(&mut after, 0, &moved);
         }
         let part = self.g.part();
-        let rise = changed.evaluate(changed.part(part), &mut after)[0]
+        let rise = through_solver + changed.evaluate(changed.part(part), &mut after)[0]
             - problem.evaluate(problem.part(part), &mut before)[0];
         // A facet where the formula is undefined lies beyond what the runs have seen.
         Some(if rise == 0.0 || (rise.is_nan() && self.outputs.is_none()) {

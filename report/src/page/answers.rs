@@ -1,6 +1,6 @@
 //! What the report says of one limit state or system.
 
-use betapoint_common::detail::{Convergence, Curve};
+use betapoint_common::detail::{Convergence, Curve, FieldAtPoint};
 use betapoint_common::result::{Answer, Verdict};
 
 use super::chart::{Chart, Plot, Style};
@@ -65,7 +65,7 @@ fn odds(pf: f64) -> String {
 
 pub fn section(name: &str, answer: &Answer) -> Vec<Block> {
     let mut blocks = vec![Block::Heading(name.into())];
-    for part in [drivers, design_points, locations, curves, method] {
+    for part in [drivers, design_points, fields, locations, curves, method] {
         blocks.extend(part(answer));
     }
     blocks
@@ -124,6 +124,36 @@ fn design_points(answer: &Answer) -> Vec<Block> {
         if is_cut { " The rest is in result.json." } else { "" }
     );
     vec![Block::Subheading("Design points".into()), Block::Text(text), Block::Table(rows)]
+}
+
+fn fields(answer: &Answer) -> Vec<Block> {
+    let section = |(field, file): (&FieldAtPoint, &String)| {
+        let slopes = field.sensitivities.iter().map(|(key, each)| {
+            (format!("The derivative of pf by the {key} of {} at each point", field.name), each)
+        });
+        let chart = |(caption, each): (String, &Vec<f64>)| {
+            Chart::cloud(
+                &caption,
+                &field
+                    .points
+                    .iter()
+                    .map(|point| point.1)
+                    .zip(each.iter().copied())
+                    .collect::<Vec<_>>(),
+                false,
+            )
+        };
+        let charts =
+            std::iter::once((format!("{} at the design point", field.name), &field.values))
+                .chain(slopes)
+                .filter_map(chart);
+        [
+            Block::Subheading(format!("The field {}", field.name)),
+            Block::Text(format!("The numbers are in {file}.")),
+            Block::Charts(charts.collect()),
+        ]
+    };
+    answer.detail.fields.iter().zip(answer.fields.values()).flat_map(section).collect()
 }
 
 fn locations(answer: &Answer) -> Vec<Block> {

@@ -37,9 +37,7 @@ pub fn sweep_cards(sweep: &Sweep) -> Vec<Block> {
             )
         });
         let alike = curve.iter().filter(|(_, answer)| answer.verdict == verdict).count();
-        let warnings = curve.iter().flat_map(|(value, answer)| {
-            answer.warnings.iter().map(move |warning| format!("at {value}: {warning}"))
-        });
+        let warnings = crate::plans::merged_warnings(curve.iter().copied());
         Some(Block::Card(Card {
             name: name.clone(),
             verdict: verdict.name(),
@@ -50,7 +48,7 @@ pub fn sweep_cards(sweep: &Sweep) -> Vec<Block> {
                 counted(curve.len() as u64, "case"),
                 answers::meaning(verdict)
             )],
-            warnings: warnings.collect(),
+            warnings,
         }))
     };
     curves(sweep).into_iter().filter_map(card).collect()

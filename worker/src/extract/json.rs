@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use betapoint_common::model::Model;
+use betapoint_common::model::{Model, groups, is_element};
 use betapoint_common::run::Array;
 use regex::{Captures, Regex};
 use serde_json::Value;
@@ -11,6 +11,8 @@ use serde_json::Value;
 use super::Problem;
 use super::lines::{value, whole};
 use super::pick::{self, All, Rows};
+
+const MOST_ENTRIES: usize = 3_000_000;
 
 /// A string, or else a bare word that may be a number in a form that JSON does not allow.
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
@@ -25,6 +27,10 @@ pub fn load(path: &Path) -> Result<Value, Problem> {
 
 /// The same from text.
 pub fn parse(text: &str) -> Result<Value, Problem> {
+    // Parsed, a number takes many times the memory of its text.
+    if text.bytes().filter(|byte| b",[{".contains(byte)).count() > MOST_ENTRIES {
+        return Err(Problem::TooMany(MOST_ENTRIES));
+    }
     serde_json::from_str(text).or_else(|error| {
         let quote = |token: &Captures| match &token[0] {
             string if string.starts_with('"') => string.to_owned(),
@@ -70,7 +76,25 @@ pub fn gradients(document: &Value, model: &Model) -> Result<Vec<Vec<Option<f64>>
     let all = document.get("gradients").filter(|all| all.is_object());
     let all = all.ok_or_else(|| Problem::Missing("there is no \"gradients\" object".into()))?;
     let row = |output: &str| {
-        model.inputs.iter().map(|input| all[output].get(input).map(number).transpose()).collect()
+        let mut row = Vec::new();
+        for (name, range) in groups(&model.inputs) {
+            match all[output].get(name) {
+                None => row.resize(range.end, None),
+                Some(single) if !is_element(&model.inputs[range.start]) => {
+                    row.push(Some(number(single)?))
+                }
+                Some(Value::Array(list)) if list.len() == range.len() => {
+                    list.iter().try_for_each(|own| number(own).map(|own| row.push(Some(own))))?
+                }
+                Some(_) => {
+                    return Err(Problem::Missing(format!(
+                        "that of `{output}` by `{name}` is not a list of {} numbers",
+                        range.len()
+                    )));
+                }
+            }
+        }
+        Ok(row)
     };
     // An array has no gradient.
     model

@@ -30,20 +30,22 @@ pub fn each_line<B>(
 ) -> Result<Option<B>, Problem> {
     let mut reader = BufReader::new(open(path)?);
     match reader.fill_buf()? {
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
+        start if text::is_wide(start) => {
             return Ok(whole(path)?.lines().try_for_each(visit).break_value());
         }
         [0xef, 0xbb, 0xbf, ..] => reader.consume(3),
         _ => {}
     }
     let mut line = Vec::new();
+
     while reader.by_ref().take(MAX_LINE).read_until(b'\n', &mut line)? > 0 {
         if !line.ends_with(b"\n") {
             reader.skip_until(b'\n')?;
         }
-        if let ControlFlow::Break(found) =
-            visit(String::from_utf8_lossy(&line).trim_end_matches(['\r', '\n']))
-        {
+        // A progress bar, or an old Mac, ends its lines with a carriage return alone.
+        let text = text::narrow(&line);
+        let mut parts = text.trim_end_matches(['\r', '\n', '\u{1a}']).split('\r');
+        if let ControlFlow::Break(found) = parts.try_for_each(&mut visit) {
             return Ok(Some(found));
         }
         line.clear();
@@ -58,9 +60,7 @@ pub fn whole(path: &Path) -> Result<String, Problem> {
     if bytes.len() as u64 > MAX_WHOLE {
         return Err(Problem::TooLarge(MAX_WHOLE >> 20));
     }
-    let text =
-        text::decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
-    Ok(if text.contains('\r') { text.replace("\r\n", "\n") } else { text })
+    Ok(text::decode_any(&bytes).0)
 }
 
 /// The text before the first line that starts with `end`, however much follows.

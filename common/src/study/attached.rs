@@ -1,0 +1,50 @@
+//! The tables and meshes that a study names. They travel with it when it is submitted.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::error::{Fault, Place};
+use super::files::unreadable;
+use crate::sheet::{self, Row};
+use crate::text;
+
+/// Their texts, by the names that the study gives them.
+pub type Texts = BTreeMap<String, String>;
+
+#[derive(Debug, Default)]
+pub struct Attached<'a> {
+    /// Where to find those that are not here yet. A submitted study has no folder.
+    pub folder: Option<&'a Path>,
+    pub texts: Texts,
+    pub warnings: Vec<String>,
+}
+
+impl Attached<'_> {
+    /// The text of the file that `place` calls `name`.
+    pub fn text(&mut self, place: &Place, name: &str) -> Result<&str, Fault> {
+        if let Some(path) =
+            self.folder.filter(|_| !self.texts.contains_key(name)).map(|folder| folder.join(name))
+        {
+            let bytes = text::read_file(&path).map_err(unreadable(place, &path))?;
+            let text = self.decode(name, &bytes);
+            self.texts.insert(name.into(), text);
+        }
+        self.texts.get(name).map(String::as_str).ok_or_else(|| {
+            place.fault(format!("`{name}` was not sent with the study"), "submit it again")
+        })
+    }
+
+    /// Its rows, if it is a table.
+    pub fn rows(&mut self, place: &Place, name: &str) -> Result<Vec<Row>, Fault> {
+        sheet::read(self.text(place, name)?)
+            .map_err(|(line, problem)| place.fault(format!("{name}, line {line}: {problem}"), ""))
+    }
+
+    pub fn decode(&mut self, name: &str, bytes: &[u8]) -> String {
+        let (text, guessed) = text::decode_any(bytes);
+        self.warnings.extend(guessed.map(|line| {
+            format!("{name} is not UTF-8 at line {line}, and was read as Windows-1252; if its letters come out wrong, save it as UTF-8")
+        }));
+        text
+    }
+}
