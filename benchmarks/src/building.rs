@@ -10,8 +10,6 @@ use crate::solver::InProcess;
 
 /// By a million crude samples, with a coefficient of variation of 0.2%.
 pub const PF: f64 = 0.1744;
-/// The distances of the two design points.
-pub const BETAS: [f64; 2] = [1.1374, 1.8539];
 
 /// The example's result with `seed`.
 pub fn analyse(seed: u64) -> Result<StudyResult, Error> {
@@ -27,7 +25,7 @@ pub fn analyse(seed: u64) -> Result<StudyResult, Error> {
 }
 
 /// The same equations as the example's script, by another eigensolver.
-pub fn base_shear(input: impl Fn(&str, usize) -> f64) -> f64 {
+fn base_shear(input: impl Fn(&str, usize) -> f64) -> f64 {
     let roots = DVector::from_fn(11, |floor, _| input("W", (floor + 1) % 11).sqrt());
     let drifts = DMatrix::from_fn(11, 11, |storey, floor| {
         (f64::from(floor == storey) - f64::from(floor + 1 == storey))

@@ -1,5 +1,6 @@
 //! Prints the figures of `docs/benchmarks.md`.
 
+mod commands;
 mod dispatch;
 
 use std::time::Instant;
@@ -38,6 +39,14 @@ enum Suite {
     HeldOut,
     /// The example seismic-building
     Building,
+    /// The time for the maps of the example fatigue-lever
+    Lever,
+    /// Adjoint gradients beside differences, on the example plate-with-hole
+    Adjoint,
+    /// Setting up a field of 10,000 points
+    Field,
+    /// Time and memory by the number of variables
+    Scale,
     /// The speed of crude Monte Carlo on a formula
     MonteCarlo,
     /// Bucher's table 1, for asymptotic sampling
@@ -58,6 +67,10 @@ fn main() -> Result<(), Error> {
         Suite::Awkward => problems::awkward()?,
         Suite::HeldOut => problems::held_out()?,
         Suite::Building => return seismic_building(cli.from..cli.from + cli.seeds as u64),
+        Suite::Lever => return commands::lever(),
+        Suite::Adjoint => return commands::adjoint(),
+        Suite::Field => return commands::field(),
+        Suite::Scale => return commands::scale(),
         Suite::MonteCarlo => return monte_carlo(),
         Suite::Asymptotic => return asymptotic(),
         Suite::Overhead => return dispatch::overhead(),

@@ -43,6 +43,8 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
                 stored::show(&stored, Product::Table, &table).await
             }
             Command::Solve(args) => solve::solve(&args),
+            Command::Schema => show(&betapoint_common::study::schema()),
+            Command::Completions { shell } => show(&args::completions(shell)),
             Command::Init(args) => init::init(&args),
             Command::Logs(args) => stored::show(&args, Product::Logs, "").await,
             Command::Salvage(args) => stored::salvage(&args),
@@ -59,4 +61,8 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
     // An upload that a user left half done must not keep the process alive.
     runtime.shutdown_timeout(std::time::Duration::from_secs(15));
     ending
+}
+
+fn show(text: &str) -> Result<ExitCode, Error> {
+    Ok(error::print(text).map(|()| ExitCode::SUCCESS)?)
 }

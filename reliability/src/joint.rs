@@ -256,6 +256,15 @@ impl Joint {
         &self.marginals[variable]
     }
 
+    /// The likeliest point at which `variable`'s own normal is 1. The others follow by correlation.
+    pub(crate) fn own_direction(&self, variable: usize) -> Standard {
+        let unit = Standard::from_fn(self.dimension(), |axis, _| f64::from(axis == variable));
+        self.solve(unit, |part| {
+            *part = self.factor.tr_mul(part);
+            true
+        })
+    }
+
     /// A `gradient` by u as the gradient by each variable's own normal, with the others' values held;
     /// and the rate at which each variable moves with its normal.
     pub(crate) fn by_own_normals(&self, u: &Standard, gradient: &Standard) -> (Standard, Standard) {

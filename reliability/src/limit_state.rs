@@ -130,6 +130,24 @@ pub(crate) async fn respond(g: &impl LimitState, u: Standard) -> Result<Response
     Ok(g.evaluate(&[u]).await?[0])
 }
 
+/// The most points of one batch, so that thousands of variables do not take gigabytes.
+pub(crate) fn most_at_once(g: &impl LimitState) -> usize {
+    (10_000_000 / g.dimension().max(1)).max(16)
+}
+
+/// The responses at `points`: in one batch, unless there are more than [`most_at_once`].
+pub(crate) async fn evaluate_each(
+    g: &impl LimitState,
+    points: impl Iterator<Item = Standard>,
+) -> Result<Vec<Response>, Unresolved> {
+    let (mut points, mut responses) = (points.peekable(), Vec::new());
+    while points.peek().is_some() {
+        responses
+            .extend(g.evaluate(&points.by_ref().take(most_at_once(g)).collect::<Vec<_>>()).await?);
+    }
+    Ok(responses)
+}
+
 /// Runs `branches` side by side. All of them finish even if one fails, so no run is left behind.
 pub(crate) async fn together<T>(
     branches: impl IntoIterator<Item = impl Future<Output = Result<T, Unresolved>>>,

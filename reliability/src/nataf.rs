@@ -3,6 +3,9 @@
 //! By Mehler's formula ρ(ρ₀) = Σ aₖ bₖ ρ₀ᵏ, where aₖ and bₖ are the marginals' Hermite
 //! coefficients. So any pair costs one polynomial root, with no table of special cases.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
+
 use crate::distribution::{Marginal, quadrature};
 use crate::roots;
 
@@ -16,6 +19,23 @@ pub struct Expansion(Vec<f64>);
 impl Expansion {
     /// `None` if the marginal has no variance, or an infinite one.
     pub fn of(marginal: &Marginal) -> Option<Self> {
+        /// Sensitivities join the same marginals hundreds of times, and a series takes a millisecond.
+        const KEPT: usize = 128;
+        thread_local!(static LATEST: RefCell<VecDeque<(Marginal, Option<Expansion>)>> = RefCell::default());
+        LATEST.with_borrow_mut(|latest| {
+            let known = latest
+                .iter()
+                .position(|(own, _)| own == marginal)
+                .and_then(|rank| latest.remove(rank));
+            latest.push_front(
+                known.unwrap_or_else(|| (marginal.clone(), Self::by_quadrature(marginal))),
+            );
+            latest.truncate(KEPT);
+            latest[0].1.clone()
+        })
+    }
+
+    fn by_quadrature(marginal: &Marginal) -> Option<Self> {
         let (mean, std) = marginal.moments();
         if !(std.is_finite() && std > 0.0) {
             return None;

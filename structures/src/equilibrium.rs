@@ -39,17 +39,20 @@ pub fn find(system: &System) -> Result<Equilibrium, Error> {
 
 /// The equilibrium under `share` of the load that lies on the same path as `from`.
 fn advance(system: &System, from: &Equilibrium, share: f64) -> Option<Equilibrium> {
-    let predicted = from.tangent.solve(&system.unbalance(&from.u, share));
-    let start = &from.u + &predicted;
-    let mut u = start.clone();
+    let load = system.unbalance(&from.u, share);
+    let predicted = from.tangent.solve(&load);
+    let mut u = &from.u + &predicted;
     for _ in 0..MOST_ITERATIONS {
         let tangent = system.tangent(&u)?;
         let correction = tangent.solve(&system.unbalance(&u, share));
         u += &correction;
         if correction.norm() <= TOLERANCE * u.norm() {
-            // An equilibrium far from the prediction may be on another branch, beyond a snap.
-            return (u.metric_distance(&start) <= 0.5 * predicted.norm())
-                .then_some(Equilibrium { u, tangent });
+            // Unless the tangents at both ends predict the step, it may have crossed a snap.
+            let step = &u - &from.u;
+            let is_smooth = [predicted, tangent.solve(&load)]
+                .iter()
+                .all(|own| own.metric_distance(&step) <= 0.4 * step.norm());
+            return is_smooth.then_some(Equilibrium { u, tangent });
         }
     }
     None

@@ -22,6 +22,7 @@ use betapoint_proto::MAX_MESSAGE;
 use betapoint_proto::access::{AccessError, Connection};
 use betapoint_proto::v1::Hello;
 use betapoint_proto::v1::dispatch_client::DispatchClient;
+pub use interface::dakota::results as dakota_results;
 pub use keeper::{KEEPER_NAME, keep};
 pub use remote::{Remote, work_remotely};
 
@@ -59,7 +60,7 @@ pub enum WorkerError {
 enum Fault {
     #[error(
         "cannot start `{0}`: {1}; check that it is installed and on the PATH, and that a script \
-         has its run bit and a #! line"
+         has its run bit, a #! line and Unix line endings"
     )]
     Start(String, String),
     #[error(

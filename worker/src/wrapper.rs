@@ -106,7 +106,9 @@ impl Wrapper {
             }
             // A copy, not a link: a solver may write to its input.
             match template {
-                Some(template) => fs::write(&path, render(template, file.path.as_str())?)?,
+                Some(template) => {
+                    fs::write(&path, for_unix(&path, render(template, file.path.as_str())?))?
+                }
                 None => _ = fs::copy(self.cache.join(file.digest.as_str()), &path)?,
             }
             if file.executable {
@@ -216,4 +218,18 @@ impl Wrapper {
 
 pub fn timed_out(timeout: Duration) -> String {
     format!("the solver timed out after {} (`timeout`)", humantime::format_duration(timeout))
+}
+
+/// A shell takes the carriage return of a Windows line ending for a part of the last word.
+fn for_unix(path: &Path, mut text: Vec<u8>) -> Vec<u8> {
+    if text.starts_with(b"#!")
+        || path
+            .extension()
+            .is_some_and(|own| ["sh", "bash", "awk"].iter().any(|known| own == *known))
+    {
+        text.dedup_by(|next, last| {
+            (*last, *next) == (b'\r', b'\n') && std::mem::replace(last, b'\n') == b'\r'
+        });
+    }
+    text
 }

@@ -16,6 +16,17 @@ pub struct Cli {
     pub command: Command,
 }
 
+pub fn completions(shell: clap_complete::Shell) -> String {
+    let mut script = Vec::new();
+    clap_complete::generate(
+        shell,
+        &mut <Cli as clap::CommandFactory>::command(),
+        "betapoint",
+        &mut script,
+    );
+    String::from_utf8_lossy(&script).into()
+}
+
 const EXIT_CODES: &str = "Exit codes: 0 answered; 1 could not run; 2 bad study or arguments; \
                           3 some answer is unresolved; 130 interrupted.";
 
@@ -53,6 +64,10 @@ pub enum Command {
     Resume(Resume),
     /// Solve a small plane finite-element model, from inputs.json to outputs.json
     Solve(Solve),
+    /// Print the study file's JSON Schema, for editors
+    Schema,
+    /// Print the completions for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Debug, Args)]

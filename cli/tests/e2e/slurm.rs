@@ -7,11 +7,11 @@ use tempfile::TempDir;
 
 use crate::harness::{BINARY, Ended, Project, Running, repository, wait_until};
 
-struct Slurm(TempDir);
+pub struct Slurm(TempDir);
 
 impl Slurm {
     /// Each test has a cluster of its own, on `port` and the next.
-    fn up(port: u16) -> Self {
+    pub fn up(port: u16) -> Self {
         let slurm = Self(tempfile::Builder::new().prefix("slurm").tempdir_in("/tmp").unwrap());
         Ended::from(slurm.sandbox("up").env("SANDBOX_PORT", port.to_string()).output().unwrap())
             .expect(0);
@@ -24,7 +24,7 @@ impl Slurm {
         command
     }
 
-    fn on(&self, mut command: Command) -> Command {
+    pub fn on(&self, mut command: Command) -> Command {
         command.env("SLURM_CONF", self.0.path().join("slurm.conf"));
         command
     }

@@ -6,51 +6,70 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::error::Place;
 use super::places::Places;
+use super::schema::{Distribution, methods};
 use super::tables::Lines;
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub struct StudyFile {
     pub title: Option<String>,
+    /// Fixed numbers, by name.
     pub parameters: IndexMap<String, Number>,
+    /// The random variables, or the name of a CSV file of them.
+    #[schemars(with = "OrTable<String, IndexMap<String, OrTable<Number, Distribution>>>")]
     pub variables: IndexMap<String, OrTable<Number, IndexMap<String, Number>>>,
+    /// Pearson correlations, or the name of a CSV file with their matrix.
+    #[schemars(with = "OrTable<String, Vec<CorrelationEntry>>")]
     pub correlations: Vec<CorrelationEntry>,
+    /// Random fields, which reach the solver as arrays.
     pub fields: IndexMap<String, FieldEntry>,
+    /// The solver.
     pub model: Option<ModelTable>,
+    /// Named intermediate values.
     pub formulas: IndexMap<String, Number>,
+    /// Formulas that are 0 or less at failure.
     pub limit_states: IndexMap<String, Number>,
+    /// Combinations of limit states.
     pub systems: IndexMap<String, SystemEntry>,
+    /// The method and its settings.
     pub analysis: AnalysisTable,
+    /// Repeats the analysis over the values of a parameter.
     pub sweep: Option<SweepTable>,
+    /// Makes the study an optimisation.
     pub design: Option<DesignTable>,
     #[serde(skip)]
     pub lines: Arc<Lines>,
 }
 
 /// The keys that are not named here are its distribution's.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(expecting = "a table")]
 pub struct FieldEntry {
+    /// `exponential` or `squared-exponential`.
     pub correlation: String,
     pub length: Lengths,
     pub points: Option<String>,
     pub mesh: Option<String>,
+    /// `midpoints` or `nodes` of the mesh.
     pub at: Option<String>,
+    /// The share that the Karhunen-Loève modes keep.
     pub variance: Option<Number>,
     pub modes: Option<Number>,
     #[serde(flatten)]
+    #[schemars(with = "Distribution")]
     pub marginal: IndexMap<String, Number>,
     #[serde(skip)]
     pub places: Arc<Places>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected a length, or a list with one for each axis")]
 pub enum Lengths {
     One(Number),
@@ -64,7 +83,7 @@ impl StudyFile {
     }
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub struct SweepTable {
     pub parameter: String,
@@ -74,7 +93,7 @@ pub struct SweepTable {
     pub count: Option<Number>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub struct DesignTable {
     pub minimize: Option<Number>,
@@ -85,7 +104,7 @@ pub struct DesignTable {
     pub constraints: IndexMap<String, OrTable<Number, DemandEntry>>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `start`, `lower` and `upper`")]
 pub struct DesignEntry {
     pub start: f64,
@@ -93,7 +112,7 @@ pub struct DesignEntry {
     pub upper: f64,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table such as { beta = 3 }")]
 pub struct DemandEntry {
     pub beta: Option<Number>,
@@ -101,7 +120,7 @@ pub struct DemandEntry {
     pub sigmas: Option<Number>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table such as { series = [\"a\", \"b\"] }")]
 pub struct SystemEntry {
     pub series: Option<Vec<String>>,
@@ -109,22 +128,27 @@ pub struct SystemEntry {
     pub cut_sets: Option<Vec<Vec<String>>>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `between` and `value`")]
 pub struct CorrelationEntry {
     pub between: Vec<String>,
     pub value: Number,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub struct ModelTable {
+    /// The program and its arguments. There is no shell.
     pub command: Option<Vec<String>>,
+    /// Several of those, which run in turn.
     pub commands: Option<Vec<Vec<String>>>,
+    /// `files`, `dakota` or `umbridge`.
     pub interface: Option<String>,
+    /// A UM-Bridge server's address.
     pub url: Option<String>,
     pub name: Option<String>,
     pub config: Option<serde_json::Map<String, serde_json::Value>>,
+    /// The file in a run's folder that has the mesh of array outputs.
     pub mesh: Option<String>,
     #[serde(default)]
     pub templates: Vec<String>,
@@ -132,17 +156,21 @@ pub struct ModelTable {
     pub files: Vec<String>,
     #[serde(default)]
     pub env: BTreeMap<String, String>,
+    /// The names that the solver sees.
     pub inputs: Option<Vec<String>>,
+    /// Names in outputs.json, or a rule for each.
     pub outputs: OrTable<Vec<String>, IndexMap<String, OutputEntry>>,
     #[serde(default)]
     pub gradients: bool,
     #[serde(default)]
     pub fail_if: Vec<OrTable<String, PatternEntry>>,
     pub calculix_checks: Option<bool>,
+    /// Such as "10m".
     pub timeout: Option<Number>,
     pub retries: Option<Number>,
     pub cpus: Option<Number>,
     pub keep_failed: Option<Number>,
+    /// `unknown`, or `failure` if a failed run means collapse.
     pub on_failure: Option<String>,
 }
 
@@ -158,7 +186,7 @@ impl ModelTable {
     }
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(
     deny_unknown_fields,
     expecting = "a rule such as { file = \"out.txt\", after = \"stress\" }"
@@ -182,22 +210,26 @@ pub struct OutputEntry {
     pub ids: Option<String>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `file` and `regex`")]
 pub struct PatternEntry {
     pub file: String,
     pub regex: String,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub struct AnalysisTable {
+    #[schemars(extend("enum" = methods()))]
     pub method: Option<String>,
     pub seed: Option<u64>,
+    /// The wanted half-width of the 95% interval, relative to pf.
     pub tolerance: Option<Number>,
+    /// The most solver runs.
     pub max_evaluations: Option<Number>,
     pub points: Option<Number>,
     pub search: Option<String>,
+    /// The share of the importance that a search stops differencing.
     pub freeze: Option<Number>,
     pub max_iterations: Option<Number>,
     pub integration: Option<String>,
@@ -211,7 +243,7 @@ pub struct AnalysisTable {
 }
 
 /// A number, or text that is usually a formula.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected a number, or text in quotes")]
 pub enum Number {
     Plain(f64),
@@ -219,7 +251,8 @@ pub enum Number {
 }
 
 /// A short form, or a table. Unlike an untagged enum, it keeps the error from inside the table.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, JsonSchema)]
+#[schemars(untagged, inline, description = "")]
 pub enum OrTable<Short, Table> {
     Short(Short),
     Table(Table),

@@ -42,8 +42,9 @@ const METHODS: &Aliases = &[
 ];
 
 /// A key with letters that TOML wants in quotes, where a key can start.
-static BARE_KEY: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"(?m)(^\s*|^\s*\[[\w.]+\.)(\w*[\w&&[^\x00-\x7f]]\w*)(\s*[=\].])"));
+static BARE_KEY: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(r"(?m)(^\s*|[{,]\s*|^\s*\[?[\w.]+\.)(\w*[\w&&[^\x00-\x7f]]\w*)(\s*[=\].])")
+});
 /// A unit after a column's heading.
 static UNIT: LazyLock<Regex> = LazyLock::new(|| pattern(r"\s*[(\[][^%]*[)\]]$"));
 

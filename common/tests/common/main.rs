@@ -4,6 +4,7 @@
 
 mod formula;
 mod study;
+mod tables;
 mod template;
 
 /// The same cases every time.

@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, reason = "a helper that panics fails its test")]
 
 mod events;
+mod pilots;
 mod simulation;
 
 use std::time::Duration;

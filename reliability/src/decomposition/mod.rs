@@ -13,7 +13,8 @@ pub use frame::Frame;
 pub(crate) use patchwork::Patchwork;
 pub use product::Along;
 
-use crate::search::Mpp;
+use crate::limit_state::evaluate_each;
+use crate::search::{Mpp, Tangent};
 use crate::{LimitState, Standard, Unresolved};
 
 /// The outer nodes, in standard deviations from the centre. Curves are then interpolated, not
@@ -36,6 +37,8 @@ pub struct Decomposition {
     value: f64,
     curves: Vec<Curve>,
     lost: usize,
+    /// The true |∇g| at the centre over the surrogate's, whose nodes are too far apart to know it.
+    steepening: f64,
 }
 
 /// The limit state along one axis of a decomposition, for showing.
@@ -52,7 +55,15 @@ pub struct Profile {
 impl Decomposition {
     /// The decomposition at a design point, from one round of (`points` - 1) · N runs.
     pub async fn at(g: &impl LimitState, mpp: &Mpp, points: usize) -> Result<Self, Unresolved> {
-        Self::fit(g, &mpp.tangent().u, Frame::towards(&mpp.alpha()), points).await
+        Ok(Self::fit(g, &mpp.tangent().u, Frame::towards(&mpp.alpha()), points)
+            .await?
+            .with_slope(mpp.tangent()))
+    }
+
+    /// The same, knowing the true gradient at its centre. That matters only to sensitivities.
+    pub(crate) fn with_slope(self, centre: &Tangent) -> Self {
+        let ratio = centre.gradient.norm() / self.gradient(&centre.u).norm();
+        Self { steepening: if ratio.is_normal() { ratio } else { 1.0 }, ..self }
     }
 
     /// The decomposition at any `centre`. A node whose run fails is tried again nearer the centre.
@@ -74,7 +85,7 @@ impl Decomposition {
         let mut nodes = vec![Vec::new(); centre.len()];
         let mut lost = 0;
         for _ in 0..2 {
-            let responses = g.evaluate(&wanted.iter().map(place).collect::<Vec<_>>()).await?;
+            let responses = evaluate_each(g, wanted.iter().map(place)).await?;
             let mut again = Vec::new();
             for (&(axis, offset), response) in wanted.iter().zip(responses) {
                 match response.value() {
@@ -104,7 +115,7 @@ impl Decomposition {
             let main = axis == frame.axis();
             curves.push(if main { Curve::along_main_axis(nodes) } else { Curve::lagrange(nodes) });
         }
-        Ok(Self { centre: frame.rotate(centre), frame, value, curves, lost })
+        Ok(Self { centre: frame.rotate(centre), frame, value, curves, lost, steepening: 1.0 })
     }
 
     /// The same runs, as a sum of shifts of the surface along the main axis. That is the same for

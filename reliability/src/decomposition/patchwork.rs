@@ -112,7 +112,8 @@ impl<'a> Patchwork<'a> {
         Evidence::of_lines(lines, |line, u| {
             let own =
                 largest(self.patches.len(), |own| self.patches[own].alpha.dot(&line.direction));
-            self.patches[own.unwrap_or(0)].lines.decomposition.gradient(u)
+            let own = self.patches[own.unwrap_or(0)].lines.decomposition;
+            own.gradient(u) * own.steepening
         })
     }
 

@@ -23,6 +23,9 @@ const UNTILTED: f64 = 0.1;
 /// In standard deviations beyond the origin and the centre: a line holds 1e-9 of its mass there.
 const FAR: f64 = 6.0;
 
+/// Flat cells give each axis's weight a variance of 1e-4, which from this many axes on adds up.
+const MANY_AXES: usize = 50;
+
 const CELL: f64 = 1.0 / 32.0;
 const CELLS: usize = 640;
 
@@ -46,12 +49,15 @@ impl Density {
         Self { cumulative }
     }
 
-    /// The point at quantile `p`, and φ over the density there.
-    fn draw(&self, p: f64) -> (f64, f64) {
+    /// The point at quantile `p`, and φ over the density there. If it is `sloped`, the density
+    /// leans within each cell as φ does.
+    fn draw(&self, p: f64, sloped: bool) -> (f64, f64) {
         let cell = self.cumulative.partition_point(|&c| c <= p).clamp(1, CELLS) - 1;
         let mass = self.cumulative[cell + 1] - self.cumulative[cell];
-        let v = middle(cell) + ((p - self.cumulative[cell]) / mass - 0.5) * CELL;
-        (v, normal::pdf(v) * CELL / mass)
+        let (place, lean) =
+            ((p - self.cumulative[cell]) / mass - 0.5, f64::from(sloped) * middle(cell) * CELL);
+        let v = middle(cell) + (place + 0.5 * lean * (place * place - 0.25)) * CELL;
+        (v, normal::pdf(v) * CELL * (1.0 + lean * place) / mass)
     }
 }
 
@@ -72,7 +78,7 @@ impl Lines<'_> {
         let mut foot = Standard::zeros(self.direction.len());
         let mut weight = 1.0;
         for (rank, (axis, density)) in self.densities.iter().enumerate() {
-            let (v, ratio) = density.draw(quantile(rank));
+            let (v, ratio) = density.draw(quantile(rank), self.densities.len() >= MANY_AXES);
             foot[*axis] = v;
             weight *= ratio;
         }

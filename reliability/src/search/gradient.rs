@@ -1,5 +1,6 @@
 //! Gradients in standard space: the solver's where it has them, and differences elsewhere.
 
+use crate::limit_state::{evaluate_each, most_at_once};
 use crate::{LimitState, Response, Standard, Unresolved};
 
 /// In standard deviations. Six printed digits then leave the gradient good to about 0.5%,
@@ -117,11 +118,16 @@ impl Differences {
         let mut central = self.step > LONGEST_ONE_SIDED;
         loop {
             let signs: &[f64] = if central { &[1.0, -1.0] } else { &[1.0] };
-            let mut points = vec![u.clone()];
-            for &axis in &self.axes {
-                points.extend(signs.iter().map(|sign| moved(u, axis, sign * self.step)));
-            }
-            let stencil = g.evaluate_stencil(&points).await?;
+            let step = self.step;
+            let neighbours = self
+                .axes
+                .iter()
+                .flat_map(|&axis| signs.iter().map(move |sign| moved(u, axis, sign * step)));
+            let mut points = std::iter::once(u.clone()).chain(neighbours);
+            let mut stencil = g
+                .evaluate_stencil(&points.by_ref().take(most_at_once(g)).collect::<Vec<_>>())
+                .await?;
+            stencil.responses.extend(evaluate_each(g, points).await?);
             let Some(value) = stencil.responses[0].value() else { return Ok(None) };
 
             let mut slopes = stencil.slopes;

@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, reason = "a helper that panics fails its test")]
 
 mod distributions;
+mod field;
 
 /// The same cases every time.
 fn seeded() -> proptest::test_runner::Config {

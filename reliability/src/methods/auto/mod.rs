@@ -58,7 +58,7 @@ pub async fn auto(
         learnt: Vec::new(),
         estimate: Unresolved::Flat.into(),
     };
-    let ending = ladder.climb().await;
+    let ending = ladder.climb(joint).await;
     let Ladder { survey, best, learnt, mut estimate, .. } = ladder;
 
     let points = if learnt.is_empty() { survey.design_points() } else { learnt };
@@ -111,9 +111,9 @@ struct Ladder<'a, G> {
 }
 
 impl<G: LimitState> Ladder<'_, G> {
-    async fn climb(&mut self) -> Result<(), Unresolved> {
+    async fn climb(&mut self, joint: &Joint) -> Result<(), Unresolved> {
         let (g, dimension) = (self.g, self.g.dimension());
-        self.survey.begin(g, self.settings).await?;
+        self.survey.begin(g, joint, self.settings).await?;
         if dimension <= FEW {
             self.say(self.survey.story());
             if self.kriging(Subspace::whole(dimension)).await? {

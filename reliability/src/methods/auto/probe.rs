@@ -4,7 +4,7 @@ use std::cell::{Cell, Ref, RefCell};
 
 use futures::future::join_all;
 
-use crate::limit_state::respond;
+use crate::limit_state::{most_at_once, respond};
 use crate::multinormal::Plane;
 use crate::search::Differences;
 use crate::{Direct, LimitState, Response, Standard, Stencil, Unresolved};
@@ -105,6 +105,7 @@ impl<G: LimitState> LimitState for Oriented<'_, G> {
 pub struct Probe<'a, G> {
     oriented: Oriented<'a, G>,
     runs: RefCell<Vec<(Standard, Response)>>,
+    has_failed: Cell<bool>,
 }
 
 impl<'a, G> std::ops::Deref for Probe<'a, G> {
@@ -126,7 +127,11 @@ impl<'a, G: LimitState> Probe<'a, G> {
             .fails()
             .ok_or(Unresolved::NoStart)?;
         let direct = g.direct().map(|direct| Turned(direct, flipped));
-        let probe = Self { oriented: Oriented { g, direct, flipped }, runs: RefCell::default() };
+        let probe = Self {
+            oriented: Oriented { g, direct, flipped },
+            runs: RefCell::default(),
+            has_failed: Cell::new(false),
+        };
         probe.evaluate(&origin).await?;
         Ok(probe)
     }
@@ -140,17 +145,21 @@ impl<'a, G: LimitState> Probe<'a, G> {
     }
 
     pub fn has_failed(&self) -> bool {
-        self.runs().iter().any(|(_, response)| response.fails() == Some(true))
+        self.has_failed.get()
     }
 
     /// This limit state for at most `batches` batches, so that a search cannot dawdle.
     pub fn rationed(&self, batches: usize) -> Rationed<'_, Self> {
-        Rationed(self, Cell::new(batches))
+        // Among thousands of variables, one gradient takes several.
+        Rationed(self, Cell::new(batches * (self.dimension() + 1).div_ceil(most_at_once(self))))
     }
 
     fn remember(&self, points: &[Standard], responses: &[Response]) {
+        self.has_failed.update(|has| {
+            has || responses.iter().take(points.len()).any(|own| own.fails() == Some(true))
+        });
         let runs = &mut *self.runs.borrow_mut();
-        let room = MOST_REMEMBERED.saturating_sub(runs.len());
+        let room = MOST_REMEMBERED.min(most_at_once(&self.oriented)).saturating_sub(runs.len());
         runs.extend(points.iter().cloned().zip(responses.iter().copied()).take(room));
     }
 }

@@ -4,13 +4,13 @@ use super::FEW;
 use super::probe::Probe;
 use super::seek::{Anchor, seek};
 use super::subspace::Subspace;
-use super::sweep::sweep;
+use super::sweep::{sweep, vanishing};
 use crate::decomposition::{Decomposition, Frame, Patchwork, Profile};
 use crate::limit_state::{respond, together};
 use crate::methods::Settings;
 use crate::multinormal::Plane;
 use crate::search::{Differences, Tangent};
-use crate::{LimitState, Response, Standard, Unresolved};
+use crate::{Joint, LimitState, Response, Standard, Unresolved};
 
 /// A point this much further out than the nearest holds under 1% of its probability.
 const NEGLIGIBLE: f64 = 1.6;
@@ -32,6 +32,8 @@ pub struct Survey {
     /// Those at the nearest anchor, before it was straightened.
     pub profiles: Vec<Profile>,
     pub sweep: Vec<(Standard, Response)>,
+    /// The points where a variable all but vanishes, and which fail.
+    singular: Vec<Standard>,
     /// The gradients at points that owe nothing to a symmetry of the problem.
     pub generic: Vec<Tangent>,
     /// How far out the sweep went.
@@ -49,6 +51,7 @@ impl Survey {
     pub async fn begin<G: LimitState>(
         &mut self,
         g: &Probe<'_, G>,
+        joint: &Joint,
         settings: &Settings,
     ) -> Result<(), Unresolved> {
         let origin = [Standard::zeros(g.dimension())];
@@ -64,7 +67,20 @@ impl Survey {
             self.reach = reach_for(nearest);
             let is_due = !settings.swept || g.dimension() <= FEW;
             let points = if is_due { sweep(g.dimension(), self.reach, seed) } else { Vec::new() };
-            let (responses, decomposed) = futures::join!(g.evaluate(&points), self.decompose(g));
+            let singular = if is_due && g.dimension() > FEW {
+                vanishing(joint, self.reach)
+            } else {
+                Vec::new()
+            };
+            let (responses, extremes, decomposed) =
+                futures::join!(g.evaluate(&points), g.evaluate(&singular), self.decompose(g));
+            self.singular.extend(
+                singular
+                    .into_iter()
+                    .zip(extremes?)
+                    .filter(|(_, own)| own.fails() == Some(true))
+                    .map(|(u, _)| u),
+            );
             self.sweep.extend(points.into_iter().zip(responses?));
             return decomposed;
         }
@@ -91,6 +107,7 @@ impl Survey {
         g: &Probe<'_, G>,
         settings: &Settings,
     ) -> Result<(), Unresolved> {
+        self.explain_singular(g, settings).await?;
         let failing = self.sweep.iter().filter(|(_, response)| response.fails() == Some(true));
         let mut open: Vec<Standard> = failing.map(|(u, _)| u.clone()).collect();
         // A saddle has a design point on either side of it.
@@ -147,6 +164,31 @@ impl Survey {
         }
     }
 
+    /// Searches from just inside each region where a variable vanishes. Further in, g may have
+    /// levelled off, and would lead elsewhere. A region that stays unexplained calls for sampling.
+    async fn explain_singular<G: LimitState>(
+        &mut self,
+        g: &Probe<'_, G>,
+        settings: &Settings,
+    ) -> Result<(), Unresolved> {
+        let open = |own: &Self| -> Vec<Standard> {
+            let surrogate =
+                (!own.decompositions.is_empty()).then(|| Patchwork::rough(&own.decompositions));
+            own.singular
+                .iter()
+                .filter(|u| surrogate.as_ref().is_some_and(|own| own.margin(u) > SURPRISE))
+                .cloned()
+                .collect()
+        };
+        let edges =
+            together(open(self).iter().map(async |u| Ok(u * bracket(g, u, 6).await?[1]))).await?;
+        if !edges.is_empty() {
+            self.follow(g, &edges, settings).await?;
+            self.crowded = !open(self).is_empty();
+        }
+        Ok(())
+    }
+
     /// `u`, moved back until it is no more than halfway to any anchor's plane.
     fn withdrawn(&self, u: &Standard) -> Standard {
         let planes = (0..5).flat_map(|_| &self.anchors).map(|anchor| &anchor.plane);
@@ -171,13 +213,7 @@ impl Survey {
                 return Ok(found);
             }
             // No gradient there, as after a collapse: start again just short of the surface.
-            let mut ends = [0.0, 1.0];
-            for _ in 0..4 {
-                let middle = 0.5 * (ends[0] + ends[1]);
-                ends[usize::from(respond(g, start * middle).await?.fails() != Some(false))] =
-                    middle;
-            }
-            seek(g, start * ends[0], &self.anchors, settings).await
+            seek(g, start * bracket(g, start, 4).await?[0], &self.anchors, settings).await
         };
         let (first, found): (Vec<_>, Vec<_>) =
             together(starts.iter().map(from)).await?.into_iter().unzip();
@@ -255,7 +291,12 @@ impl Survey {
                     if self.nearest().is_none_or(|nearest| anchor.plane.beta < nearest) {
                         self.profiles = decomposition.profiles();
                     }
-                    self.decompositions.push(decomposition.straightened().unwrap_or(decomposition));
+                    let decomposition = decomposition.straightened().unwrap_or(decomposition);
+                    self.decompositions.push(if anchor.smooth {
+                        decomposition.with_slope(&anchor.tangent)
+                    } else {
+                        decomposition
+                    });
                     self.anchors.push(anchor);
                 }
                 Err(Unresolved::OutOfBudget) => return Err(Unresolved::OutOfBudget),
@@ -314,4 +355,18 @@ impl Survey {
 /// limit states with a similar β share their runs.
 fn reach_for(beta: f64) -> f64 {
     (2.0 * (beta + 0.9)).ceil().max(4.0) / 2.0
+}
+
+/// The shares of `u`, which fails, that lie before and beyond the surface after so many halvings.
+async fn bracket(
+    g: &impl LimitState,
+    u: &Standard,
+    halvings: usize,
+) -> Result<[f64; 2], Unresolved> {
+    let mut ends = [0.0, 1.0];
+    for _ in 0..halvings {
+        let middle = 0.5 * (ends[0] + ends[1]);
+        ends[usize::from(respond(g, u * middle).await?.fails() != Some(false))] = middle;
+    }
+    Ok(ends)
 }

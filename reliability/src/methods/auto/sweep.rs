@@ -1,8 +1,8 @@
 //! Points that look for the failure regions that a search misses.
 
-use crate::Standard;
 use crate::decomposition::Frame;
 use crate::random::Seed;
+use crate::{Joint, Standard};
 
 /// Antithetic points that are likely to enter any half-space nearer than `reach`.
 ///
@@ -43,4 +43,23 @@ pub fn sweep(dimension: usize, reach: f64, seed: Seed) -> Vec<Standard> {
         }
     };
     half.into_iter().flat_map(|u| [-&u, u]).collect()
+}
+
+/// For each variable that all but vanishes within `reach`, the likeliest point where it does.
+///
+/// A structure is singular where an area or a stiffness is zero. That makes a failure region
+/// which no gradient leads to, and which a point far out in every variable does not single out.
+pub fn vanishing(joint: &Joint, reach: f64) -> Vec<Standard> {
+    /// The share of its median below which a variable has all but vanished.
+    const SLIGHT: f64 = 0.05;
+    const MOST: usize = 64;
+    let vanishes = |&variable: &usize| {
+        let [low, median] = [-reach, 0.0].map(|u| joint.marginal(variable).to_physical(u));
+        median > 0.0 && low < SLIGHT * median
+    };
+    (0..joint.dimension())
+        .filter(vanishes)
+        .take(MOST)
+        .map(|variable| joint.own_direction(variable) * -reach)
+        .collect()
 }

@@ -1,0 +1,41 @@
+//! The study file's JSON Schema, for editors. It has the manual's spellings, and no aliases.
+
+use std::borrow::Cow;
+
+use betapoint_reliability::distribution::Kind;
+use betapoint_reliability::methods::Method;
+use schemars::generate::SchemaSettings;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde_json::{Map, json};
+
+use super::file::{Number, StudyFile};
+
+/// The schema, as JSON.
+pub fn schema() -> String {
+    let mut schema = SchemaSettings::draft07().into_generator().into_root_schema_for::<StudyFile>();
+    schema.insert("title".into(), "A betapoint study".into());
+    format!("{:#}\n", schema.as_value())
+}
+
+pub fn methods() -> Vec<&'static str> {
+    Method::NAMED.map(|(name, _)| name).into()
+}
+
+/// A distribution's table. It is read as a map, since its keys depend on its kind.
+pub struct Distribution;
+
+impl JsonSchema for Distribution {
+    fn schema_name() -> Cow<'static, str> {
+        "Distribution".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let keys = Kind::NAMED.iter().flat_map(|(_, kind)| kind.keys()).chain(["cdf"]);
+        let mut properties: Map<_, _> =
+            keys.map(|key| (key.into(), generator.subschema_for::<Number>().into())).collect();
+        let names: Vec<&str> =
+            Kind::NAMED.iter().map(|(name, _)| *name).chain(["custom"]).collect();
+        properties.insert("distribution".into(), json!({ "enum": names }));
+        json_schema!({ "type": "object", "properties": properties, "additionalProperties": false })
+    }
+}
