@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use regex::Regex;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::number;
 
@@ -50,7 +51,7 @@ pub fn read(text: &str) -> Result<Vec<Row>, (usize, String)> {
         return Err((1, "this is not a text file; save the sheet as CSV".into()));
     }
     let separator = separator(text);
-    let (rows, separator) = (split(text, separator), separator);
+    let rows = split(text, separator);
     let cells =
         || rows.iter().flat_map(|(line, cells)| cells.iter().map(move |cell| (*line, cell)));
     // The numbers that can be read only one way say how to read the others.
@@ -120,7 +121,11 @@ fn split(text: &str, separator: u8) -> Vec<(usize, Vec<String>)> {
         .delimiter(separator)
         .from_reader(text.as_bytes());
     let tidy = |cell: &str| {
-        let cell = cell.replace(['\u{200b}', '\u{feff}', '\u{200e}'], "").replace('−', "-");
+        let cell = cell
+            .nfc()
+            .collect::<String>()
+            .replace(['\u{200b}', '\u{feff}', '\u{200e}'], "")
+            .replace('−', "-");
         // Excel writes ="1.5" and '1.5 to keep a cell as text.
         cell.trim().trim_start_matches(['=', '\'']).trim_matches('"').trim().to_owned()
     };

@@ -66,8 +66,25 @@ pub fn decode(bytes: &[u8]) -> Result<String, usize> {
 /// Bytes as UTF-8 if they are that, and else as Windows-1252, which every byte is valid in.
 /// Digits and ASCII letters are the same in all of Windows' code pages.
 pub fn narrow(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-    std::str::from_utf8(bytes)
-        .map_or_else(|_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0, Into::into)
+    let western = |bytes| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    if let Ok(text) = std::str::from_utf8(bytes) {
+        return text.into();
+    }
+    // A stray byte in UTF-8 must not spoil the other letters.
+    let sound = bytes
+        .utf8_chunks()
+        .flat_map(|chunk| chunk.valid().chars())
+        .filter(|c| !c.is_ascii())
+        .count();
+    if sound > bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum() {
+        bytes
+            .utf8_chunks()
+            .flat_map(|chunk| [chunk.valid().into(), western(chunk.invalid())])
+            .collect::<String>()
+            .into()
+    } else {
+        western(bytes)
+    }
 }
 
 /// The text of any file, with Unix line endings. If its encoding had to be guessed, the first

@@ -14,7 +14,7 @@ fn bars(load: &str) -> Project {
         files = ['bars.inp']
         mesh = 'bars.inp'
         [model.outputs]
-        s = {{ file = 'stdout', csv = 'stress', take = 'all', ids = 'node' }}
+        s = {{ file = 'stdout', csv = 'Stress', take = 'all', ids = 'node' }}
         [limit_states]
         '../g' = 'R - s'"
     ));

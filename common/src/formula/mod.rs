@@ -96,5 +96,5 @@ fn is_name_start(c: char) -> bool {
 }
 
 fn is_name_part(c: char) -> bool {
-    is_name_start(c) || c.is_ascii_digit()
+    is_name_start(c) || c.is_ascii_digit() || unicode_normalization::char::is_combining_mark(c)
 }

@@ -23,6 +23,7 @@ const OPERATORS: &[(&str, Binary, u8)] = &[
     ("+", Binary::Add, 2),
     ("-", Binary::Subtract, 2),
     ("−", Binary::Subtract, 2),
+    ("–", Binary::Subtract, 2),
     ("**", Binary::Power, 5),
     ("^", Binary::Power, 5),
     ("*", Binary::Multiply, 3),
@@ -75,7 +76,7 @@ impl Parser<'_> {
     }
 
     fn operand(&mut self) -> Result<(), FormulaError> {
-        if self.eat('-') || self.eat('−') {
+        if self.eat('-') || self.eat('−') || self.eat('–') {
             self.expression(SIGN)?;
             self.formula.steps.extend([Step::Number(-1.0), Step::Binary(Binary::Multiply)]);
             return Ok(());

@@ -149,15 +149,25 @@ impl Study {
         )
     }
 
-    fn compile(
+    fn compile(source: Source, origin: Origin, mut attached: Attached) -> Result<Self, StudyError> {
+        // A guessed encoding may be the real cause of a mistake.
+        Self::check(source, origin, &mut attached).map_err(|mut error| {
+            let lines: Vec<String> =
+                error.help.take().into_iter().chain(attached.warnings).collect();
+            error.help = Some(lines.join("\n")).filter(|help| !help.is_empty());
+            error
+        })
+    }
+
+    fn check(
         mut source: Source,
         origin: Origin,
-        mut attached: Attached,
+        attached: &mut Attached,
     ) -> Result<Self, StudyError> {
-        let (document, mut file) = document::read(&mut source, &mut attached)?;
+        let (document, mut file) = document::read(&mut source, attached)?;
         for (name, entry) in &mut file.fields {
             entry.places = Arc::new(
-                places::read(name, entry, &mut attached).map_err(|fault| source.explain(fault))?,
+                places::read(name, entry, attached).map_err(|fault| source.explain(fault))?,
             );
         }
         let check = || {
@@ -184,8 +194,8 @@ impl Study {
             document,
             plan,
             file,
-            attached: attached.texts,
-            notes: attached.warnings,
+            attached: std::mem::take(&mut attached.texts),
+            notes: attached.warnings.clone(),
         };
         if let Plan::Sweep(name, values) = &study.plan {
             values.iter().try_for_each(|&value| {

@@ -21,6 +21,9 @@ const KEYS: &Aliases = &[
     ("mu_ln", &["meanlog", "mulog"]),
     ("sigma_ln", &["sdlog", "sigmalog"]),
 ];
+/// For a lognormal, these could be the variable's or its logarithm's.
+pub const OF_A_NORMAL: [(&str, &str); 5] =
+    [("mu", "mean"), ("μ", "mean"), ("µ", "mean"), ("sigma", "std"), ("σ", "std")];
 const DISTRIBUTIONS: &Aliases = &[
     ("normal", &["gaussian", "gauss", "norm"]),
     ("lognormal", &["lognorm", "logn"]),
@@ -90,12 +93,11 @@ fn respell_variable(entry: &mut Table) {
         .and_then(|(_, name)| name.as_str());
     let kind = named.map(distribution);
     for own in entry.keys().cloned().collect::<Vec<_>>() {
-        // For a lognormal, these could be the variable's or its logarithm's.
-        let name = match (key(&own).as_str(), kind.as_deref()) {
-            ("mu" | "μ" | "µ", Some("normal")) => "mean".into(),
-            ("sigma" | "σ", Some("normal")) => "std".into(),
-            (name, _) => name.to_owned(),
-        };
+        let name = key(&own);
+        let moment = OF_A_NORMAL
+            .iter()
+            .find(|(alias, _)| *alias == name && kind.as_deref() == Some("normal"));
+        let name = moment.map_or(name, |(_, key)| (*key).into());
         if !entry.contains_key(&name)
             && let Some(value) = entry.remove(&own)
         {

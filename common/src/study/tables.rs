@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use betapoint_reliability::distribution::Kind;
 use toml::{Table, Value};
 
 use super::attached::Attached;
@@ -42,10 +43,22 @@ pub fn expand(
     };
     let place = Place::of(key);
     let mut table = Reader { rows: attached.rows(&place, &name)?, place, name, lines };
+    if table.rows.iter().flat_map(|(_, cells)| cells).all(|cell| cell.number().is_none()) {
+        return Err(table.fault(1, "the table has no numbers".into(), "is this the right sheet?"));
+    }
     let content =
         if key == "variables" { table.variables()? } else { table.correlations(document)? };
     document.insert(key.into(), content);
     Ok(())
+}
+
+/// The keys that some distribution takes.
+fn keys_of_any<'a>() -> impl Iterator<Item = &'a str> {
+    let keys = Kind::NAMED
+        .iter()
+        .flat_map(|(_, kind)| kind.keys())
+        .chain(spelling::OF_A_NORMAL.map(|(alias, _)| alias));
+    keys.collect::<indexmap::IndexSet<&'a str>>().into_iter()
 }
 
 struct Reader<'a> {
@@ -118,6 +131,20 @@ impl Reader<'_> {
                             *line,
                             format!("two columns give `{key}`"),
                             "remove one",
+                        ));
+                    }
+                    key if key != "distribution"
+                        && key != "cdf"
+                        && !keys_of_any().any(|known| known == key) =>
+                    {
+                        let help = format!(
+                            "{}; a column for people is headed `note`, `unit` or `description`",
+                            suggest::among(key, keys_of_any())
+                        );
+                        return Err(self.fault(
+                            self.rows[start].0,
+                            format!("unknown column `{key}`"),
+                            help,
                         ));
                     }
                     key => _ = entry.insert(key.into(), value),
@@ -202,12 +229,7 @@ impl Reader<'_> {
                 let (Some(a), Some(b), Some(value)) = (own.as_deref(), other, cell.number()) else {
                     return Err(self.fault(
                         *line,
-                        format!(
-                            "column {} is not a number with a name for its row and its column",
-                            offset + column + 1
-                        ),
-                        "with decimal commas, separate the columns by semicolons",
-                    ));
+                        cell.text().map_or(format!("column {} has no name", offset + column + 1), |text| format!("`{text}` is not a number")), "the table holds only the names and the matrix; with decimal commas, separate its columns by semicolons"));
                 };
                 if let Some(name) = [a, b].into_iter().find(|name| !known.contains_key(*name)) {
                     return Err(self.fault(

@@ -9,21 +9,36 @@ use super::pick::{self, Rows};
 
 /// The header is the first line that names the column, so a title may stand above it.
 /// `ids` is the column that numbers the rows.
+/// A heading in another case will do, if there is none in the same.
 pub fn read<R: Rows>(
     path: &Path,
     column: &str,
     ids: Option<&str>,
     mut rows: R,
 ) -> Result<R, Problem> {
+    let found = scan(path, column, ids, str::to_owned, &mut rows)?
+        || scan(path, column, ids, str::to_lowercase, &mut rows)?;
+    if found { Ok(rows) } else { Err(missing(column)) }
+}
+
+/// Whether there is a header, with headings compared in their `form`.
+fn scan(
+    path: &Path,
+    column: &str,
+    ids: Option<&str>,
+    form: fn(&str) -> String,
+    rows: &mut impl Rows,
+) -> Result<bool, Problem> {
+    let column = form(column);
     let mut layout: Option<(u8, usize, csv::StringRecord)> = None;
     each_line(path, |line| {
         let Some((separator, index, names)) = &layout else {
-            let candidates = b";\t,".iter().filter(|_| line.contains(column));
+            let candidates = b";\t,".iter().filter(|_| form(line).contains(&column));
             let headers = candidates
                 .map(|&separator| (separator, cells(line.trim_start_matches('#'), separator)));
             layout = headers
                 .filter_map(|(separator, names)| {
-                    Some((separator, names.iter().position(|name| name == column)?, names))
+                    Some((separator, names.iter().position(|name| form(name) == column)?, names))
                 })
                 .max_by_key(|(.., names)| names.len());
             return ControlFlow::<()>::Continue(());
@@ -38,7 +53,10 @@ pub fn read<R: Rows>(
             };
             let id = |ids: &str| {
                 pick::id(number(
-                    names.iter().position(|name| name == ids).ok_or_else(|| missing(ids))?,
+                    names
+                        .iter()
+                        .position(|name| form(name) == form(ids))
+                        .ok_or_else(|| missing(ids))?,
                 )?)
             };
             match ids.map(id).transpose() {
@@ -48,7 +66,7 @@ pub fn read<R: Rows>(
         }
         ControlFlow::Continue(())
     })?;
-    layout.map(|_| rows).ok_or_else(|| missing(column))
+    Ok(layout.is_some())
 }
 
 fn missing(column: &str) -> Problem {
