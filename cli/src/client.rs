@@ -31,6 +31,8 @@ async fn connect(access: &Path) -> Result<Client, Error> {
 
 pub async fn submit(args: args::Submit) -> Result<ExitCode, Error> {
     let study = args.study.load()?;
+    // The coordinator has no files to draw some of these from.
+    study.warnings().iter().for_each(|warning| note(&format!("warning: {warning}")));
     let mut client = connect(&args.user.access).await?;
     let sources = study.solver.as_ref().map(|solver| solver.sources.clone()).unwrap_or_default();
     let digests = sources.keys().map(Digest::to_string).collect();

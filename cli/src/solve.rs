@@ -12,8 +12,12 @@ use crate::error::{Error, print};
 
 pub fn solve(args: &args::Solve) -> Result<ExitCode, Error> {
     let read = |path: &Path| {
-        let bytes = text::read_file(path)
-            .map_err(|error| Error::Arguments(format!("cannot read {}: {error}", path.display())));
+        let bytes = text::read_file(path).map_err(|error| {
+            Error::Arguments(format!(
+                "cannot read {}: {error}; in a study, list it in `files`",
+                path.display()
+            ))
+        });
         bytes.map(|bytes| text::decode_any(&bytes).0)
     };
     let explain = |trouble| match trouble {

@@ -45,6 +45,8 @@ pub struct GradientCheck {
     pub uncovered: Vec<String>,
     /// The inputs beside which a run failed.
     pub untried: Vec<String>,
+    /// The inputs that changed no output.
+    pub idle: Vec<String>,
 }
 
 /// The provisional pf, by what had been spent on it.

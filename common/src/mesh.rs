@@ -1,6 +1,6 @@
 //! Nodes and elements, from a CalculiX or Abaqus deck or a `.frd` file.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,9 @@ pub struct Mesh {
     pub nodes: Vec<(u64, [f64; 3])>,
     /// The elements; none for a cloud of points.
     pub elements: Vec<Element>,
+    /// The types of element that a deck names, such as `CPS4`.
+    #[serde(skip)]
+    pub types: BTreeSet<String>,
 }
 
 /// One element.
@@ -42,11 +45,22 @@ impl Mesh {
             );
         }
         let positions = mesh.positions();
+        if positions.len() < mesh.nodes.len() {
+            return Err("two nodes have one number; write it as one part".into());
+        }
         let lacking = |element: &Element| {
             let node = element.nodes.iter().find(|node| !positions.contains_key(node))?;
             Some(format!("element {} has node {node}, which the file does not define", element.id))
         };
         mesh.elements.iter().find_map(lacking).map_or(Ok(mesh), Err)
+    }
+
+    /// A type whose elements were left out, though they take up space.
+    pub fn unknown_type(&self) -> Option<&String> {
+        let is_lumped = |kind: &str| {
+            ["SPRING", "DASHPOT", "MASS", "GAP", "DCOUP"].iter().any(|own| kind.starts_with(own))
+        };
+        self.types.iter().find(|kind| shape(kind).is_none() && !is_lumped(kind))
     }
 
     /// Each node's position, by its number.
@@ -78,6 +92,8 @@ impl Mesh {
                 _ if line.starts_with('*') => {
                     let card = line.replace(char::is_whitespace, "").to_uppercase();
                     let kind = card.split(',').find_map(|part| part.strip_prefix("TYPE="));
+                    self.types
+                        .extend(kind.filter(|_| card.starts_with("*ELEMENT,")).map(String::from));
                     section = match (card.split(',').next(), kind.and_then(shape)) {
                         (Some("*NODE"), _) => Section::Nodes,
                         (Some("*ELEMENT"), Some((dimension, nodes))) => {

@@ -60,7 +60,7 @@ pub struct Outputs {
     pub arrays: Vec<Array>,
     /// Where their locations are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub mesh: Option<Mesh>,
+    pub mesh: Option<std::sync::Arc<Mesh>>,
 }
 
 /// An output with a value at each of many locations.

@@ -6,6 +6,7 @@ use regex::Regex;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::number;
+use crate::text::pattern;
 
 /// A number whose one separator could mark either its decimals or its thousands.
 static DOUBTFUL: LazyLock<Regex> = LazyLock::new(|| pattern(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}%?$"));
@@ -13,11 +14,23 @@ static DOUBTFUL: LazyLock<Regex> = LazyLock::new(|| pattern(r"^[-+]?[1-9]\d{0,2}
 static GROUPED: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?%?$"));
 
-/// Compiles a pattern that is a constant of the program.
-pub(crate) fn pattern(text: &str) -> Regex {
-    #[expect(clippy::expect_used, reason = "the pattern is a constant")]
-    Regex::new(text).expect("a valid pattern")
-}
+/// Such a number beside an operator.
+static IN_FORMULA: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"\b[1-9]\d{0,2}\.\d{3} *[-+*/^)]|[-+*/^(] *[1-9]\d{0,2}\.\d{3}\b"));
+
+/// Headings of columns that are for people. Their cells are left empty.
+pub const REMARKS: [&str; 10] = [
+    "unit",
+    "units",
+    "description",
+    "comment",
+    "comments",
+    "note",
+    "notes",
+    "remark",
+    "source",
+    "reference",
+];
 
 /// One cell, trimmed.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,6 +39,8 @@ pub enum Cell {
     Empty,
     /// A finite number.
     Number(f64),
+    /// One that was written with `%`, as a fraction.
+    Share(f64),
     /// Anything else.
     Text(String),
 }
@@ -38,7 +53,7 @@ impl Cell {
 
     /// The number, if it is that.
     pub fn number(&self) -> Option<f64> {
-        if let Self::Number(number) = self { Some(*number) } else { None }
+        if let Self::Number(number) | Self::Share(number) = self { Some(*number) } else { None }
     }
 }
 
@@ -51,7 +66,8 @@ pub fn read(text: &str) -> Result<Vec<Row>, (usize, String)> {
         return Err((1, "this is not a text file; save the sheet as CSV".into()));
     }
     let separator = separator(text);
-    let rows = split(text, separator);
+    let mut rows = split(text, separator);
+    blank_remarks(&mut rows);
     let cells =
         || rows.iter().flat_map(|(line, cells)| cells.iter().map(move |cell| (*line, cell)));
     // The numbers that can be read only one way say how to read the others.
@@ -69,26 +85,64 @@ pub fn read(text: &str) -> Result<Vec<Row>, (usize, String)> {
         (None, Some(_)) => ',',
         (None, None) => {
             let usual = if separator == b';' { ',' } else { '.' };
-            if let Some((line, cell)) =
-                cells().find(|(_, cell)| DOUBTFUL.is_match(cell) && !cell.contains(usual))
-            {
-                return Err((
-                    line,
-                    format!(
-                        "`{cell}` may have decimals or thousands; write it with no thousands separator, or with a fourth decimal"
-                    ),
-                ));
+            if let Some((line, cell)) = cells().find(|(_, cell)| {
+                DOUBTFUL.is_match(cell)
+                    && (!cell.contains(usual)
+                        || (!b",;".contains(&separator) && cell.ends_with('0')))
+            }) {
+                return Err(doubt(line, cell));
             }
             usual
         }
     };
+    // Among semicolons, one number typed with a point must not turn 60.000 into 60; and formulas
+    // take points whatever the sheet does.
+    let has_three_decimals = cells().any(|(_, cell)| cell.len() == 5 && cell.starts_with("0."));
+    let is_risky = |cell: &str| match (mark, parse(cell, mark)) {
+        ('.', Some(_)) => {
+            separator == b';'
+                && !has_three_decimals
+                && DOUBTFUL.is_match(cell)
+                && cell.ends_with('0')
+        }
+        (',', None) => IN_FORMULA.is_match(cell),
+        _ => false,
+    };
+    if let Some((line, cell)) = cells().find(|(_, cell)| is_risky(cell)) {
+        return Err(doubt(line, cell));
+    }
     let cell = |text: &String| match parse(text, mark) {
+        Some(number) if text.ends_with('%') => Cell::Share(number),
         Some(number) => Cell::Number(number),
         None if ["", "-", "–", "—"].contains(&text.as_str()) => Cell::Empty,
         None => Cell::Text(text.clone()),
     };
     let rows = rows.iter().map(|(line, cells)| (*line, cells.iter().map(cell).collect::<Vec<_>>()));
     Ok(rows.filter(|(_, cells)| cells.iter().any(|cell| *cell != Cell::Empty)).collect())
+}
+
+/// A clause number such as 4.2 among them must not decide what the decimal mark is.
+fn blank_remarks(rows: &mut [(usize, Vec<String>)]) {
+    let is =
+        |cell: &String, names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(cell));
+    let header = rows.iter().position(|(_, cells)| cells.iter().any(|cell| is(cell, &REMARKS)));
+    let Some((header, body)) = header.and_then(|header| rows[header..].split_first_mut()) else {
+        return;
+    };
+    // In a matrix of correlations, they would be variables' names.
+    if header.1.iter().any(|cell| is(cell, &["x", "mean", "distribution"])) {
+        let cells = body.iter_mut().flat_map(|(_, cells)| cells.iter_mut().zip(&header.1));
+        cells.filter(|(_, heading)| is(heading, &REMARKS)).for_each(|(cell, _)| cell.clear());
+    }
+}
+
+fn doubt(line: usize, cell: &str) -> (usize, String) {
+    (
+        line,
+        format!(
+            "`{cell}` may have decimals or thousands; write it with no thousands separator, or with a fourth decimal"
+        ),
+    )
 }
 
 fn other(mark: char) -> char {

@@ -94,12 +94,16 @@ pub fn decode_any(bytes: &[u8]) -> (String, Option<usize>) {
         decode(bytes).map_or_else(|line| (narrow(bytes).into(), Some(line)), |text| (text, None));
     // DOS ends a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    (
-        if text.contains('\r') {
-            text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
-        } else {
-            text.into()
-        },
-        guessed,
-    )
+    let text = if text.contains('\n') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+    } else {
+        text.replace('\r', "\n")
+    };
+    (text, guessed)
+}
+
+/// Compiles a pattern that is a constant of the program.
+pub fn pattern(text: &str) -> regex::Regex {
+    #[expect(clippy::expect_used, reason = "the pattern is a constant")]
+    regex::Regex::new(text).expect("a valid pattern")
 }

@@ -15,14 +15,14 @@ use crate::files::write_atomically;
 pub const RESULT_FILE: &str = "result.json";
 /// The report's.
 pub const REPORT_FILE: &str = "report.html";
+const PREVIOUS_FILE: &str = "result.previous.json";
 /// A sweep's curves.
 const SWEEP_FILE: &str = "sweep.csv";
 const FOLDERS: [&str; 2] = [MAPS, FIELDS];
 
 /// If an analysis stops early, the last one's files must not pass for its own.
 pub(crate) fn retire(folder: &Path) {
-    let result = folder.join(RESULT_FILE);
-    let _ = fs::rename(&result, result.with_extension("previous.json"));
+    let _ = fs::rename(folder.join(RESULT_FILE), folder.join(PREVIOUS_FILE));
     for stale in tables(folder).iter().map(String::as_str).chain([REPORT_FILE]) {
         let _ = fs::remove_file(folder.join(stale));
     }
@@ -30,8 +30,7 @@ pub(crate) fn retire(folder: &Path) {
 
 /// The names of the CSV and VTK files that the last result brought.
 pub fn tables(folder: &Path) -> Vec<String> {
-    let result =
-        [RESULT_FILE, "result.previous.json"].iter().find_map(|name| stored(&folder.join(name)));
+    let result = [RESULT_FILE, PREVIOUS_FILE].iter().find_map(|name| stored(&folder.join(name)));
     let answers = result.iter().flat_map(StudyResult::answers);
     let named = answers.flat_map(|(_, answer)| answer.files()).filter(|name| {
         name.split_once('/')

@@ -69,6 +69,7 @@ pub fn gradients(check: &GradientCheck) -> String {
     }
     for (names, what) in [
         (&check.uncovered, "No gradient is given, so searches difference"),
+        (&check.idle, "No output changes with these, so the solver may not be using them"),
         (&check.untried, "Not checked, since a run beside the medians failed"),
     ] {
         text.extend((!names.is_empty()).then(|| format!("{what}: {}\n", names.join(", "))));

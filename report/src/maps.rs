@@ -88,9 +88,9 @@ pub fn map_vtk(map: &Map) -> Vec<u8> {
         false => ("POINT_DATA", mesh.nodes.iter().map(|node| node.0).collect()),
     };
     lines.push(format!("{data} {}", ids.len()));
-    // Of an element's integration points, the worst speaks for it.
+
     let ranks: HashMap<u64, usize> =
-        map.locations.iter().enumerate().rev().map(|(rank, own)| (own.id, rank)).collect();
+        map.locations.iter().enumerate().map(|(rank, own)| (own.id, rank)).collect();
     let mut scalars = |name: &str, value: &dyn Fn(usize) -> f64| {
         lines.push(format!("SCALARS {name} double 1\nLOOKUP_TABLE default"));
         let values = ids.iter().map(|id| ranks.get(id).map_or(f64::NAN, |&rank| value(rank)));

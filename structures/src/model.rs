@@ -90,6 +90,12 @@ impl Model {
                 &[("E", &own.modulus), ("nu", &own.nu), ("thickness", &own.thickness)],
             )?;
         }
+        if let Some(left) = mesh.elements.iter().find(|own| !model.numbers.contains_key(&own.id)) {
+            return Err(invalid(
+                "mesh",
+                format!("no group takes element {}; add one with no `nodes`", left.id),
+            ));
+        }
         for (support, rank) in file.supports.iter().zip(1..) {
             for node in model.find(&format!("supports {rank}"), &support.nodes)? {
                 support
@@ -264,7 +270,15 @@ fn members(
 
 fn read_mesh(name: &str, folder: &Path) -> Result<Mesh, Error> {
     let bytes = text::read_file(&folder.join(name)).map_err(|error| invalid(name, error))?;
-    Mesh::read(name, &text::decode_any(&bytes).0).map_err(|problem| invalid(name, problem))
+    const TYPES: [&str; 7] = ["CPS4", "M3D4", "T2D2", "T3D2", "B21", "B23", "B31"];
+    let mesh =
+        Mesh::read(name, &text::decode_any(&bytes).0).map_err(|problem| invalid(name, problem))?;
+    match mesh.types.iter().find(|kind| !TYPES.contains(&kind.as_str())) {
+        Some(kind) => {
+            Err(invalid(name, format!("this solver has no {kind}, only {}", TYPES.join(", "))))
+        }
+        None => Ok(mesh),
+    }
 }
 
 /// Those of `[nodes]` replace the mesh's.

@@ -59,7 +59,7 @@ pub enum WorkerError {
 #[derive(Debug, thiserror::Error)]
 enum Fault {
     #[error(
-        "cannot start `{0}`: {1}; check that it is installed and on the PATH, and that a script \
+        "cannot start `{0}`: {1}; check that each word of the command has quotes of its own, that it is installed and on the PATH, and that a script \
          has its run bit, a #! line and Unix line endings"
     )]
     Start(String, String),

@@ -55,6 +55,12 @@ fn touching_columns_and_three_digit_exponents_are_read() {
     truss(&[to_frd], Some("file = 'truss.frd', calculix = 'DISP', node = 3, component = 2"))
         .expect(0)
         .says("-15.7583");
+    truss(
+        &[to_frd],
+        Some("file = 'truss.frd', calculix = 'displacements', node = 3, component = 'vy'"),
+    )
+    .expect(0)
+    .says("-15.7583");
     truss(&[("1.e7, 0.3", "1.e117, 0.3")], None).expect(0).says("-1.57583e-109");
 }
 

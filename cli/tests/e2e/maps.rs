@@ -68,6 +68,10 @@ fn the_whole_fails_if_any_location_does() {
         .expect(3)
         .says("not at the same locations");
     assert!(!project.path("study.campaign/maps/g.csv").exists());
+    project
+        .attempt("--set design.minimize=side*d --set design.variables.d={start=1,lower=0,upper=2}")
+        .expect(2)
+        .says("at each location");
     project.attempt("--set model.outputs=['side']").expect(1).says("end its name with []");
 }
 

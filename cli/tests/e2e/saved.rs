@@ -147,3 +147,15 @@ fn bash_completes_commands() {
         .expect(0)
         .says("salvage");
 }
+
+#[test]
+fn slips_that_would_give_a_wrong_number_are_warned_of() {
+    let project = Project::shell("");
+    project.edit("solve.sh", "{{ R }} - ", "{{ R|fixed(9, 2) }} - ");
+    let check = |flags: &str| project.betapoint(&format!("check study.toml {flags}")).expect(0);
+    assert!(!check("").stdout.contains("warning"));
+    check("--set model.templates=[] --set model.files=['solve.sh']").says("list it in `templates`");
+    project.write("solve.sh", "echo y = {{ R|fixed(9, 2) }} {{ S }}");
+    project.attempt("--method form --set variables.R.std=0.001").says("rounds `R` so coarsely");
+    check("--set variables.S={distribution='lognormal',mean=1,cov=7}").says("write cov = 0.07");
+}

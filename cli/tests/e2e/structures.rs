@@ -103,6 +103,10 @@ fn a_field_reaches_templates_and_json_and_has_local_sensitivities() {
     exact.attempt("--set limit_states.g=1-c").expect(2).says("only the solver sees");
     exact.attempt("--set fields.c.length=[2]").expect(2).says("each axis");
     exact.betapoint("check study.toml --set fields.c.modes=1").expect(0).says("keeps only");
+    exact.write("points.csv", "id,x\n2,0\n1,300\n3,600");
+    exact.betapoint("check study.toml").says("next to no correlation").says("do not ascend");
+    exact.write("points.csv", "x,y_mm\n0,0\n0,1\n0,2");
+    exact.attempt("").expect(2).says("points.csv, line 1");
 }
 
 /// y = 2a + b² + c, whose solver gives the `gradients` written here.

@@ -19,6 +19,8 @@ pub use template::{Template, TemplateError};
 pub const INPUTS_FILE: &str = "inputs.json";
 /// The file that the JSON interface reads from it.
 pub const OUTPUTS_FILE: &str = "outputs.json";
+/// The file that a Dakota driver is told to write.
+pub const DAKOTA_RESULTS_FILE: &str = "results.out";
 /// Where a solver's standard output goes.
 pub const STDOUT_FILE: &str = "stdout.log";
 /// Where a solver's standard error goes.

@@ -24,7 +24,7 @@ const NAME: &str = "template";
 
 /// `{#` is always text, and so is a `{%` that starts no statement, such as Tcl's `{%8.3f}`.
 static BRACES: LazyLock<Regex> = LazyLock::new(|| {
-    crate::sheet::pattern(
+    text::pattern(
         r"\{#|\{%(?<statement>[-+]?\s*(?:(?:end)?(?:for|if|set|raw|macro|with)|elif|else)\b)?",
     )
 });
@@ -41,9 +41,15 @@ pub struct TemplateError {
 
 impl From<Error> for TemplateError {
     fn from(error: Error) -> Self {
-        let problem = error
-            .detail()
-            .map_or(error.kind().to_string(), |detail| format!("{}: {detail}", error.kind()));
+        let problem = match (error.kind(), error.detail()) {
+            (ErrorKind::WriteFailure | ErrorKind::OutOfFuel, _) => format!(
+                "it expands beyond the limits of {} MiB and {FUEL} steps; \
+ put what is fixed into `files`",
+                MOST_BYTES >> 20
+            ),
+            (kind, Some(detail)) => format!("{kind}: {detail}"),
+            (kind, None) => kind.to_string(),
+        };
         Self { line: error.line().unwrap_or(1), problem }
     }
 }
@@ -103,13 +109,7 @@ impl Template {
             };
         let context = Value::from_pairs(groups(names).map(|(name, range)| (name, value(range))));
         let mut sink = Limited(Vec::new());
-        self.environment.get_template(NAME)?.render_captured_to(context, &mut sink).map_err(|error| match error.kind() {
-ErrorKind::WriteFailure | ErrorKind::OutOfFuel => TemplateError {
-line: error.line().unwrap_or(1),
-problem: format!("it expands beyond the limits of {} MiB and {FUEL} steps; put what is fixed into `files`", MOST_BYTES >> 20),
-},
-_ => error.into(),
-})?;
+        self.environment.get_template(NAME)?.render_captured_to(context, &mut sink)?;
         let text = String::from_utf8_lossy(&sink.0);
         let mut bytes = Vec::with_capacity(text.len());
         for c in text.chars() {

@@ -50,30 +50,18 @@ pub fn read(
 }
 
 fn parse(source: &mut Source) -> Result<Table, StudyError> {
-    let mut error: toml::de::Error = match source.text.parse() {
-        Ok(table) => return Ok(table),
-        Err(error) => error,
-    };
-    let line = |text: &str, error: &toml::de::Error| {
-        text.bytes()
-            .take(error.span().map_or(0, |span| span.start))
-            .filter(|&byte| byte == b'\n')
-            .count()
-    };
-    for text in spelling::repairs(&source.text) {
-        match text.parse() {
-            Ok(table) => {
-                source.text = text;
-                return Ok(table);
-            }
-            Err(later) if line(&text, &later) > line(&source.text, &error) => {
-                (source.text, error) = (text, later)
-            }
-            Err(_) => {}
+    // Mending one line can uncover a fault in the next.
+    const PASSES: usize = 3;
+    let mut parsed = source.text.parse();
+    for _ in 0..PASSES {
+        if parsed.is_err() {
+            source.text = spelling::repaired(&source.text);
+            parsed = source.text.parse();
         }
     }
-    let help = "the study file is TOML: text and formulas go in quotes, numbers look like 0.5 or 2.1e5, and paths take /";
-    Err(source.error(error.span(), error.message(), help))
+    let help = "the study file is TOML: text and formulas go in quotes, numbers look like 0.5 or \
+ 2.1e5 with no comma, and paths take /";
+    parsed.map_err(|error: toml::de::Error| source.error(error.span(), error.message(), help))
 }
 
 fn apply(document: &mut Value, change: &str) -> Result<(), (String, String)> {
@@ -89,8 +77,9 @@ fn apply(document: &mut Value, change: &str) -> Result<(), (String, String)> {
                     let help = suggest::among(key, table.keys().map(String::as_str));
                     return Err((format!("[{}] has no `{key}`", keys[0]), help));
                 }
-                let key = if depth == 2 && keys[0] == "variables" {
-                    spelling::key(key)
+                let kind = table.get("distribution").and_then(Value::as_str);
+                let key = if depth == 2 && kind.is_some() {
+                    spelling::key_of(kind, key)
                 } else {
                     key.into()
                 };

@@ -16,6 +16,8 @@ use super::variables::{self, Variable};
 const STEP: f64 = 1e-5;
 /// A point that keeps less of its variance than this is warned of.
 const LEAST_VARIANCE: f64 = 0.75;
+/// A correlation below this is next to none.
+const FAINT: f64 = 0.02;
 const OWN_KEYS: [&str; 7] = ["correlation", "length", "points", "mesh", "at", "variance", "modes"];
 
 /// A random field. Only the solver sees it, as an array.
@@ -57,11 +59,27 @@ impl Field {
         (self.marginal.to_physical(z + STEP) - self.marginal.to_physical(z - STEP)) / (2.0 * STEP)
     }
 
-    pub(super) fn warning(&self) -> Option<String> {
-        let least = self.basis.variances().into_iter().fold(1.0, f64::min);
-        (least < LEAST_VARIANCE).then(|| {
-            format!("field `{}` keeps only {:.0}% of its variance at some points, so a local failure is likelier than it seems; raise `variance` or `modes`", self.name, 100.0 * least)
-        })
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
+        let (least, count) =
+            (self.basis.variances().into_iter().fold(1.0, f64::min), self.points().len());
+        let is_alone = |own: usize| {
+            let unit: Vec<f64> = (0..count).map(|point| f64::from(point == own)).collect();
+            self.basis
+                .field(&self.basis.by_modes(&unit))
+                .iter()
+                .filter(|correlation| **correlation > FAINT)
+                .count()
+                == 1
+        };
+        let doubts = [
+(least < LEAST_VARIANCE, format!("keeps only {:.0}% of its variance at some points, so a local failure is likelier than it seems; raise `variance` or `modes`", 100.0 * least)),
+(count > 1 && [0, count / 2, count - 1].into_iter().all(is_alone), "has next to no correlation between its points; is `length` in their units?".into()),
+(!self.points().is_sorted_by_key(|point| point.0), "reaches the solver in the order of its file, where the ids do not ascend; if the solver takes the values in the order of their ids, sort the file".into()),
+];
+        doubts
+            .into_iter()
+            .filter(|(holds, _)| *holds)
+            .map(|(_, doubt)| format!("field `{}` {doubt}", self.name))
     }
 }
 

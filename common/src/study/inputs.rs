@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use betapoint_reliability::Standard;
+use betapoint_reliability::random::Seed;
 
 use super::fields::Field;
 use super::problem::{Problem, Quantity, Table};
@@ -69,6 +70,23 @@ impl Problem {
             }
         }
         rows
+    }
+
+    /// The inputs at the variables' medians, and roughly how far each one scatters.
+    pub fn input_spreads(&self) -> (Vec<f64>, Vec<f64>) {
+        const PROBES: u64 = 15;
+        let at = |u: Standard| self.input_values(&mut self.table(&[u])).concat();
+        let centre = at(Standard::zeros(self.variables.len()));
+        let probes: Vec<_> =
+            (0..PROBES).map(|rank| at(Seed(rank).stream().point(self.variables.len()))).collect();
+        let spread = |(rank, x): (usize, &f64)| {
+            let mut distances: Vec<f64> =
+                probes.iter().map(|probe| (probe[rank] - x).abs()).collect();
+            distances.sort_by(f64::total_cmp);
+            distances[2 * distances.len() / 3]
+        };
+        let spreads = centre.iter().enumerate().map(spread).collect();
+        (centre, spreads)
     }
 
     /// The run that each point needs; `None` where an input is not finite.

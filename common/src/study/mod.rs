@@ -6,6 +6,7 @@ mod attached;
 mod conditional;
 mod correlations;
 mod document;
+mod doubts;
 mod error;
 mod fields;
 mod file;
@@ -184,6 +185,8 @@ impl Study {
         };
         let (analysis, solver, plan, problem) =
             check().map_err(|fault: error::Fault| source.explain(fault.among(&file.lines)))?;
+        let of_files = solver.iter().flat_map(|solver| doubts::of_files(solver, &problem));
+        let notes = attached.warnings.iter().cloned().chain(of_files).collect();
         let document = serde_json::to_value(document).unwrap_or_default();
         let study = Self {
             title: file.title.clone(),
@@ -195,7 +198,7 @@ impl Study {
             plan,
             file,
             attached: std::mem::take(&mut attached.texts),
-            notes: attached.warnings.clone(),
+            notes,
         };
         if let Plan::Sweep(name, values) = &study.plan {
             values.iter().try_for_each(|&value| {
@@ -203,44 +206,5 @@ impl Study {
             })?;
         }
         Ok(study)
-    }
-
-    /// What is allowed, but probably not meant.
-    pub fn warnings(&self) -> Vec<String> {
-        let problem = &self.problem;
-        let mut used = vec![false; problem.variables.len()];
-        let correlated =
-            problem.joint.correlations().iter().flat_map(|correlation| correlation.between);
-        problem
-            .limit_states
-            .values()
-            .flat_map(|g| problem.variables_of(g))
-            .chain(correlated)
-            .chain(problem.variables.iter().flat_map(|variable| variable.given.clone()))
-            .for_each(|i| used[i] = true);
-        let unused: Vec<&str> = problem
-            .variables
-            .iter()
-            .zip(&used)
-            .take(problem.scalars())
-            .filter(|(_, used)| !**used)
-            .map(|(v, _)| v.name.as_str())
-            .chain(
-                problem
-                    .fields
-                    .iter()
-                    .filter(|field| !used[field.modes.start])
-                    .map(|field| field.name.as_str()),
-            )
-            .collect();
-        let mut warnings = self.notes.clone();
-        warnings.extend(problem.fields.iter().filter_map(Field::warning));
-        if !unused.is_empty() {
-            warnings.push(format!("no limit state depends on `{}`", unused.join("`, `")));
-        }
-        if self.solver.is_some() && problem.limit_states.values().all(|g| g.outputs.is_empty()) {
-            warnings.push("no limit state uses the solver's outputs, so it is never run".into());
-        }
-        warnings
     }
 }

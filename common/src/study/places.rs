@@ -10,7 +10,7 @@ use super::error::{Fault, Place};
 use super::file::FieldEntry;
 use super::spelling;
 use crate::mesh::Mesh;
-use crate::sheet::{Cell, Row};
+use crate::sheet::{Cell, REMARKS, Row};
 
 /// The most points in a field. Its factor may take 4 bytes times the square of this.
 const MOST_POINTS: usize = 20_000;
@@ -51,8 +51,8 @@ pub fn read(name: &str, entry: &FieldEntry, attached: &mut Attached) -> Result<P
             let place = place.key("points");
             of_table(&attached.rows(&place, file)?).map_err(|line| {
                 place.fault(
-                    format!("{file}, line {line}: this is not a point"),
-                    "give the columns x, y and z as needed, and perhaps id, a whole number",
+                    format!("{file}, line {line}: this is no point, or no header for points"),
+                    "give only the columns x, y and z as needed, and perhaps id, a whole number",
                 )
             })?
         }
@@ -62,7 +62,16 @@ pub fn read(name: &str, entry: &FieldEntry, attached: &mut Attached) -> Result<P
                 mesh.map_err(|problem| place.key("mesh").fault(format!("{file}: {problem}"), ""))?;
             let kinds =
                 [("midpoints", false), ("nodes", true), ("midpoint", false), ("nodal", true)];
-            if named(&place, "at", &entry.at, &kinds)? { mesh.nodes } else { mesh.midpoints() }
+            match (named(&place, "at", &entry.at, &kinds)?, mesh.unknown_type()) {
+                (true, _) => mesh.nodes,
+                (false, None) => mesh.midpoints(),
+                (false, Some(kind)) => {
+                    return Err(place.key("mesh").fault(
+                        format!("{file}: elements of type {kind} are not known"),
+                        "give their midpoints as `points`",
+                    ));
+                }
+            }
         }
         _ => {
             let help = "give points = \"file.csv\", or mesh = \"file.inp\" with at = \"midpoints\" or \"nodes\"";
@@ -97,6 +106,14 @@ fn of_table(rows: &[Row]) -> Result<Vec<(u64, [f64; 3])>, usize> {
             None,
         ),
     };
+    if let Some((line, cells)) = header.map(|header| &rows[header]) {
+        let is_known = |(rank, cell): (usize, &Cell)| {
+            axes.contains(&Some(rank))
+                || id == Some(rank)
+                || cell.text().is_none_or(|text| REMARKS.contains(&&*spelling::key(text)))
+        };
+        cells.iter().enumerate().all(is_known).then_some(()).ok_or(*line)?;
+    }
     let width = rows.get(header.unwrap_or(0)).map_or(0, |(_, cells)| cells.len());
     let point = |((line, cells), rank): (&Row, u32)| {
         let number = |column: Option<usize>, default: f64| {

@@ -176,6 +176,12 @@ impl Problem {
         }
         for (place, number) in super::plan::terms(file) {
             let term = problem.quantity(scope.bind(&place, &margin(&place, number)?)?);
+            if term.is_mapped && problem.terms.is_empty() {
+                return Err(place.fault(
+                    "the objective has a value at each location of an array",
+                    "use an output with take = \"max\", or another single number",
+                ));
+            }
             problem.terms.push(term);
         }
         if problem.limit_states.is_empty() {

@@ -12,12 +12,16 @@ use super::file::{ModelTable, Number, StudyFile};
 use super::scope::Scope;
 use super::{Origin, files, interface, outputs};
 use crate::model::{
-    Digest, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output, Protocol, Template,
+    DAKOTA_RESULTS_FILE, Digest, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output, Protocol,
+    Template,
 };
 use crate::{suggest, text};
 
 /// The default number of failed runs whose folders are kept.
 const KEEP_FAILED: usize = 20;
+
+const NOT_UTF8: &str = "a name with a letter such as σ or é needs the file saved as UTF-8";
+const BRACES: &str = "to write `{{` itself, put it between {% raw %} and {% endraw %}";
 
 /// What a failed run means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -103,6 +107,12 @@ fn model(
     folder: &Path,
 ) -> Result<(Model, BTreeMap<Digest, PathBuf>), Fault> {
     let files = files::collect(table, folder, &outputs)?;
+    if protocol.is_some() && files.bundled.keys().any(|path| path.as_str() == DAKOTA_RESULTS_FILE) {
+        return Err(Place::of("model").key("files").fault(
+            format!("`{DAKOTA_RESULTS_FILE}` is sent to the driver, which is to write it"),
+            "a run that wrote nothing would give the old values: leave it out",
+        ));
+    }
     let (ordered, json_inputs) = inputs(file, table, protocol.as_ref(), folder)?;
     let expanded = |names: &[String]| -> Vec<String> {
         let each = |name: &String| match file.fields.get(name) {
@@ -184,7 +194,7 @@ fn inputs(
         let template = Template::new(&bytes).map_err(|error| {
             place.fault(
                 format!("{label}, {error}"),
-                if text::decode(&bytes).is_err() { "the file is not UTF-8, so a name in it with letters such as σ or é cannot be read; save it as UTF-8" } else { "to write `{{` itself, put it between {% raw %} and {% endraw %}" },
+                if text::decode(&bytes).is_err() { NOT_UTF8 } else { BRACES },
             )
         })?;
         for (name, line) in template.names() {

@@ -2,10 +2,11 @@
 
 use std::sync::LazyLock;
 
-use regex::Regex;
+use regex::{Captures, Regex};
+use toml::de::DeTable;
 use toml::{Table, Value};
 
-use crate::sheet::pattern;
+use crate::text::pattern;
 
 /// Each name, and its aliases in lower case with nothing but letters and digits.
 type Aliases = [(&'static str, &'static [&'static str])];
@@ -44,12 +45,12 @@ const METHODS: &Aliases = &[
     ("fosm", &["mvfosm"]),
 ];
 
-/// A key with letters that TOML wants in quotes, where a key can start.
-static BARE_KEY: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(r"(?m)(^\s*|[{,]\s*|^\s*\[?[\w.]+\.)(\w*[\w&&[^\x00-\x7f]]\w*)(\s*[=\].])")
-});
 /// A unit after a column's heading.
 static UNIT: LazyLock<Regex> = LazyLock::new(|| pattern(r"\s*[(\[][^%]*[)\]]$"));
+
+/// What is in brackets, and yet changes a column's meaning.
+static NO_UNIT: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?i)\b(ln|log|pct)\b|per ?cent|pro[zc]ent|logarith"));
 
 fn canonical(text: &str, aliases: &Aliases) -> Option<String> {
     let plain = |text: &str| text.to_lowercase().replace([' ', '-', '_', '.', '\n', '\u{a0}'], "");
@@ -62,8 +63,17 @@ fn canonical(text: &str, aliases: &Aliases) -> Option<String> {
 
 /// A variable's key or a table's heading, as the manual spells it.
 pub fn key(text: &str) -> String {
-    let text = UNIT.replace(text, "");
+    let text = if NO_UNIT.is_match(text) { text.into() } else { UNIT.replace(text, "") };
     canonical(&text, KEYS).unwrap_or(text.to_lowercase())
+}
+
+/// The same for a variable whose distribution is `kind`.
+pub fn key_of(kind: Option<&str>, text: &str) -> String {
+    let name = key(text);
+    OF_A_NORMAL
+        .iter()
+        .find(|(alias, _)| *alias == name && kind == Some("normal"))
+        .map_or(name, |(_, key)| (*key).into())
 }
 
 pub fn distribution(text: &str) -> String {
@@ -93,11 +103,7 @@ fn respell_variable(entry: &mut Table) {
         .and_then(|(_, name)| name.as_str());
     let kind = named.map(distribution);
     for own in entry.keys().cloned().collect::<Vec<_>>() {
-        let name = key(&own);
-        let moment = OF_A_NORMAL
-            .iter()
-            .find(|(alias, _)| *alias == name && kind.as_deref() == Some("normal"));
-        let name = moment.map_or(name, |(_, key)| (*key).into());
+        let name = key_of(kind.as_deref(), &own);
         if !entry.contains_key(&name)
             && let Some(value) = entry.remove(&own)
         {
@@ -107,15 +113,45 @@ fn respell_variable(entry: &mut Table) {
     entry.extend(kind.map(|kind| ("distribution".to_owned(), kind.into())));
 }
 
-/// Mended versions of a `text` that is not TOML, with the fewest changes first: quotes around
-/// names such as σ, and plain characters for a word processor's.
-pub fn repairs(text: &str) -> [String; 2] {
-    let quoted = |text: &str| BARE_KEY.replace_all(text, "$1\"$2\"$3").into_owned();
-    let plain = text
-        .replace(['“', '”', '„'], "\"")
-        .replace(['‘', '’'], "'")
-        .replace(['\u{a0}', '\u{202f}'], " ")
-        .replace(['−', '–'], "-")
-        .replace(['\u{200b}', '\u{feff}'], "");
-    [quoted(text), quoted(&plain)]
+/// `text` with its lines that are not TOML mended, as far as may be: plain characters for a word
+/// processor's, and quotes around keys such as σ.
+pub fn repaired(text: &str) -> String {
+    let faults = |text: &str, about: &str| -> Vec<usize> {
+        let errors = DeTable::parse_recoverable(text).1;
+        let mut starts: Vec<_> = errors
+            .iter()
+            .filter(|error| error.message().contains(about))
+            .filter_map(|error| Some(error.span()?.start))
+            .collect();
+        starts.sort_unstable();
+        starts
+    };
+    let has = |starts: &[usize], from: usize, to: usize| {
+        starts.get(starts.partition_point(|&start| start < from)).is_some_and(|&start| start < to)
+    };
+    let (starts, mut plain, mut at) = (faults(text, ""), String::new(), 0);
+    for line in text.split_inclusive('\n') {
+        let is_faulty = has(&starts, at, at + line.len());
+        plain.extend(line.chars().filter_map(|c| if is_faulty { plain_form(c) } else { Some(c) }));
+        at += line.len();
+    }
+    let starts = faults(&plain, "unquoted key");
+    let quote = |word: &Captures| match word.get_match() {
+        word if !word.as_str().is_ascii() && has(&starts, word.start(), word.end()) => {
+            format!("\"{}\"", word.as_str())
+        }
+        word => word.as_str().into(),
+    };
+    pattern(r"\w+").replace_all(&plain, quote).into()
+}
+
+fn plain_form(c: char) -> Option<char> {
+    Some(match c {
+        '“' | '”' | '„' => '"',
+        '‘' | '’' => '\'',
+        '\u{a0}' | '\u{202f}' => ' ',
+        '−' | '–' => '-',
+        '\u{200b}' | '\u{feff}' => return None,
+        _ => c,
+    })
 }

@@ -8,25 +8,19 @@ use toml::{Table, Value};
 use super::attached::Attached;
 use super::error::{Fault, Place};
 use super::spelling;
-use crate::sheet::{Cell, Row};
+use crate::sheet::{Cell, REMARKS, Row};
 use crate::suggest;
 
-/// Headings of the column of names, and of columns that are for people.
+/// Headings of the column of names.
 const NAMES: [&str; 6] = ["name", "variable", "variables", "symbol", "var", "parameter"];
-const REMARKS: [&str; 10] = [
-    "unit",
-    "units",
-    "description",
-    "comment",
-    "comments",
-    "note",
-    "notes",
-    "remark",
-    "source",
-    "reference",
-];
+
 /// The most by which the two halves of a matrix may differ.
 const ASYMMETRY: f64 = 1e-9;
+
+const SEMICOLONS: &str = "with decimal commas, separate the columns by semicolons";
+
+/// A line, two variables and their correlation.
+type Pair = (usize, [String; 2], f64);
 
 /// For each entry that came from a table, its file and line.
 pub type Lines = HashMap<Place, String>;
@@ -122,10 +116,24 @@ impl Reader<'_> {
                         return Err(self.fault(
                             *line,
                             format!("column {} has no heading", column + 1),
-                            "with decimal commas, separate the columns by semicolons",
+                            SEMICOLONS,
                         ));
                     }
                     key if REMARKS.contains(&key) || NAMES.contains(&key) => {}
+                    key if key != "cov" && matches!(cell, Cell::Share(_)) => {
+                        return Err(self.fault(
+                            *line,
+                            format!("`{key}` is a percentage"),
+                            "a share of the mean belongs in a column `cov`",
+                        ));
+                    }
+                    key if cell.text().is_some_and(|text| text.starts_with('#')) => {
+                        return Err(self.fault(
+                            *line,
+                            format!("`{key}` is {value}, a spreadsheet's error"),
+                            "mend that cell, and save the sheet again",
+                        ));
+                    }
                     key if entry.contains_key(key) => {
                         return Err(self.fault(
                             *line,
@@ -165,108 +173,116 @@ impl Reader<'_> {
         Ok(variables.into())
     }
 
-    /// A full or triangular matrix with names above it or beside it, or rows of two names and a value.
+    /// A matrix, or else rows of two names and a value.
     fn correlations(&mut self, document: &Table) -> Result<Value, Fault> {
         let known =
             document.get("variables").and_then(Value::as_table).cloned().unwrap_or_default();
-        let has_number = |(_, cells): &Row| cells.iter().any(|cell| cell.number().is_some());
-        let names_any = |(_, cells): &&Row| {
-            cells.iter().filter_map(Cell::text).any(|name| known.contains_key(name))
+        let is_list = self.rows.iter().any(|(_, cells)| {
+            matches!(cells[..], [Cell::Text(_), Cell::Text(_), Cell::Number(_), ..])
+        });
+        let (mut pairs, mut entries) = (HashMap::new(), Vec::new());
+        for (line, [a, b], value) in if is_list { self.list()? } else { self.matrix(&known)? } {
+            if let Some(name) = [&a, &b].into_iter().find(|name| !known.contains_key(*name)) {
+                let help = suggest::among(name, known.keys().map(String::as_str));
+                return Err(self.fault(line, format!("unknown variable `{name}`"), help));
+            }
+            let flaw =
+                match pairs.insert([a.clone().min(b.clone()), a.clone().max(b.clone())], value) {
+                    _ if a == b && value != 1.0 => (
+                        format!("`{a}` has a correlation of {value} with itself"),
+                        "the diagonal is 1; are the columns shifted, or are these covariances?",
+                    ),
+                    Some(old) if (old - value).abs() > ASYMMETRY => (
+                        format!("`{a}` and `{b}` have both {old} and {value}"),
+                        "make the matrix symmetric, or leave one half empty",
+                    ),
+                    None if a != b && value != 0.0 => {
+                        self.lines.insert(
+                            self.place.key(entries.len()),
+                            format!("{}, line {line}", self.name),
+                        );
+                        entries.push(Table::from_iter([
+                            ("between".into(), vec![b, a].into()),
+                            ("value".into(), value.into()),
+                        ]));
+                        continue;
+                    }
+                    _ => continue,
+                };
+            return Err(self.fault(line, flaw.0, flaw.1));
+        }
+        Ok(entries.into())
+    }
+
+    fn list(&self) -> Result<Vec<Pair>, Fault> {
+        let has_number = |cells: &[Cell]| cells.iter().any(|cell| cell.number().is_some());
+        let pair = |(line, cells): &Row| match &cells[..] {
+            [Cell::Text(a), Cell::Text(b), Cell::Number(value), rest @ ..] if !has_number(rest) => {
+                Ok((*line, [a.clone(), b.clone()], *value))
+            }
+            _ => {
+                Err(self.fault(*line, "the row is not two names and one number".into(), SEMICOLONS))
+            }
         };
-        let first = self.rows.iter().position(|row| names_any(&row)).ok_or_else(|| {
+        self.rows
+            .iter()
+            .skip_while(|(_, cells)| cells.len() < 3 || !has_number(cells))
+            .map(pair)
+            .collect()
+    }
+
+    /// Full or triangular, with names above it, beside it or both.
+    fn matrix(&self, known: &Table) -> Result<Vec<Pair>, Fault> {
+        let names = |cells: &[Cell]| {
+            cells.iter().filter_map(Cell::text).map(String::from).collect::<Vec<_>>()
+        };
+        let start =
+            |cells: &[Cell]| cells.iter().position(|cell| *cell != Cell::Empty).unwrap_or(0);
+        let first = self
+            .rows
+            .iter()
+            .position(|(_, cells)| names(cells).iter().any(|name| known.contains_key(name)));
+        let rows = &self.rows[first.ok_or_else(|| {
             self.fault(
                 1,
                 "it names none of the study's variables".into(),
                 "put their names above the matrix, or beside it",
             )
-        })?;
-        let (header, body) =
-            self.rows[first..].split_at(usize::from(!has_number(&self.rows[first])));
-        let is_list = header.is_empty()
-            && body.iter().all(|(_, cells)| cells.len() > 2 && cells[1].text().is_some());
-        let beside = body.first().and_then(|(_, cells)| {
-            cells
-                .iter()
-                .position(|cell| *cell != Cell::Empty)
-                .filter(|&at| cells[at].text().is_some())
-        });
-        let filled = |(_, cells): &Row| {
-            cells.iter().filter_map(Cell::text).map(String::from).collect::<Vec<_>>()
-        };
-        let label = |(_, cells): &Row| cells.get(beside?)?.text().map(String::from);
-        // With names beside the matrix, the header may have a caption above them.
-        let mut columns: Vec<String> =
-            header.first().map_or_else(|| body.iter().filter_map(label).collect(), filled);
-        if beside.is_some()
-            && columns
-                .first()
-                .is_some_and(|corner| !header.is_empty() && !known.contains_key(corner))
-            && header[0].1.get(beside.unwrap_or(0)) != Some(&Cell::Empty)
+        })?..];
+        let header =
+            Some(&rows[0].1).filter(|cells| cells.iter().all(|cell| cell.number().is_none()));
+        let body = &rows[usize::from(header.is_some())..];
+        let beside =
+            body.first().and_then(|(_, cells)| cells[start(cells)].text().map(|_| start(cells)));
+        let label = |cells: &[Cell]| cells.get(beside?)?.text().map(String::from);
+        let mut columns = header.map_or_else(
+            || body.iter().filter_map(|row| label(&row.1)).collect(),
+            |cells| names(cells),
+        );
+        // The names beside the matrix may have a caption above them.
+        if header
+            .and_then(|cells| label(cells))
+            .is_some_and(|caption| !known.contains_key(&caption))
         {
             columns.remove(0);
         }
-        let offset = beside.map_or_else(
-            || {
-                header
-                    .first()
-                    .and_then(|(_, cells)| cells.iter().position(|cell| *cell != Cell::Empty))
-                    .unwrap_or(0)
-            },
-            |at| at + 1,
-        );
-        let (mut pairs, mut entries) = (HashMap::new(), Vec::new());
-        for (rank, row @ (line, cells)) in body.iter().enumerate() {
-            let own =
-                label(row).or_else(|| columns.get(rank).filter(|_| beside.is_none()).cloned());
-            let cells = cells.iter().skip(offset + usize::from(is_list)).take(if is_list {
-                1
-            } else {
-                usize::MAX
-            });
-            for (column, cell) in cells.enumerate().filter(|(_, cell)| **cell != Cell::Empty) {
-                let other =
-                    if is_list { row.1[1].text() } else { columns.get(column).map(String::as_str) };
-                let (Some(a), Some(b), Some(value)) = (own.as_deref(), other, cell.number()) else {
-                    return Err(self.fault(
-                        *line,
-                        cell.text().map_or(format!("column {} has no name", offset + column + 1), |text| format!("`{text}` is not a number")), "the table holds only the names and the matrix; with decimal commas, separate its columns by semicolons"));
+        let (offset, mut pairs) =
+            (beside.map_or(header.map_or(0, |cells| start(cells)), |at| at + 1), Vec::new());
+        for (rank, (line, cells)) in body.iter().enumerate() {
+            let own = if beside.is_some() { label(cells) } else { columns.get(rank).cloned() };
+            for (column, cell) in cells.iter().enumerate().skip(offset) {
+                let problem = match (&own, columns.get(column - offset), cell) {
+                    (_, _, Cell::Empty) => continue,
+                    (_, _, Cell::Text(text)) => format!("`{text}` is not a number"),
+                    (Some(a), Some(b), Cell::Number(value) | Cell::Share(value)) => {
+                        pairs.push((*line, [a.clone(), b.clone()], *value));
+                        continue;
+                    }
+                    _ => format!("the row, or column {}, has no name", column + 1),
                 };
-                if let Some(name) = [a, b].into_iter().find(|name| !known.contains_key(*name)) {
-                    return Err(self.fault(
-                        *line,
-                        format!("unknown variable `{name}`"),
-                        suggest::among(name, known.keys().map(String::as_str)),
-                    ));
-                }
-                match pairs.insert([a.min(b).to_owned(), a.max(b).to_owned()], value) {
-                    _ if a == b && value != 1.0 => {
-                        return Err(self.fault(
-                            *line,
-                            format!("`{a}` has a correlation of {value} with itself"),
-                            "the diagonal is 1; are the columns shifted, or are these covariances?",
-                        ));
-                    }
-                    Some(old) if (old - value).abs() > ASYMMETRY => {
-                        return Err(self.fault(
-                            *line,
-                            format!("`{a}` and `{b}` have both {old} and {value}"),
-                            "make the matrix symmetric, or leave one half empty",
-                        ));
-                    }
-                    None if a != b && value != 0.0 => entries.push((
-                        *line,
-                        Table::from_iter([
-                            ("between".into(), vec![b, a].into()),
-                            ("value".into(), value.into()),
-                        ]),
-                    )),
-                    _ => {}
-                }
+                return Err(self.fault(*line, problem, SEMICOLONS));
             }
         }
-        for (rank, (line, _)) in entries.iter().enumerate() {
-            self.lines.insert(self.place.key(rank), format!("{}, line {line}", self.name));
-        }
-        Ok(entries.into_iter().map(|(_, entry)| entry).collect::<Vec<_>>().into())
+        Ok(pairs)
     }
 }

@@ -61,19 +61,31 @@ fn what_is_doubtful_in_a_table_is_refused_with_its_line() {
         ("b,0.3,1", "b,0.4,1", "m.csv, line 3: `b` and `a` have both 0.3 and 0.4"),
         ("b,0.3,1,0", "b,0.3,2,0", "with itself"),
         ("\nc,-0.2", "\nd,-0.2", "m.csv, line 4: unknown variable `d`"),
+        ("0.25", "7%", "line 2: `std` is a percentage"),
         ("0.3", "0.999", "m.csv, line 2: `a` and `b` cannot attain"),
     ] {
         let error =
             understood(&VARIABLES.replace(old, new), &MATRIX.replace(old, new)).unwrap_err();
         assert!(error.message.contains(message), "{error}");
     }
-    assert!(sheet::read("E;30.000").unwrap_err().1.contains("decimals or thousands"));
+    for (variables, matrix, message) in [
+        (VARIABLES, "a,b,-0,8", "line 1: the row is not two names"),
+        (VARIABLES, "A,B,0.3\na,c,0.1", "unknown variable `A`"),
+        ("name,distribution,mean (ln),sd (ln)\na,lognormal,6,0.1", MATRIX, "unknown column"),
+        ("name;distribution;mean;cov;source\na;normal;90.001;7%;4.2", MATRIX, "or thousands"),
+    ] {
+        let error = understood(variables, matrix).unwrap_err();
+        assert!(error.message.contains(message), "{error}");
+    }
+    for text in ["E\t30.000", "E;30.000", "E;30.000;0.07", "E;30.000 * k;0,2"] {
+        assert!(sheet::read(text).unwrap_err().1.contains("decimals or thousands"));
+    }
 }
 
 #[test]
 fn aliases_greek_names_and_a_word_processors_marks_are_understood() {
     let study = "[variables]\nσ_y = { Distribution = “Gaussian”, μ = 3, SD\u{a0}= 1 }\n[variables.ΔP]\ndist = 'rectangular'\nmin = −1\nMax = 1\n\
-        [limit_states]\ng = 'σ_y − 2×ΔP'\n[analysis]\nmethod = 'Importance Sampling'";
+        [limit_states]\ng = 'if(1, σ_y == 3, 0) * σ_y − 2×ΔP'\n[analysis]\nmethod = 'Importance Sampling'";
     let study = load(study, "", "").unwrap();
     assert_eq!(
         (study.problem.at_medians(&[]), study.analysis.settings.method.name()),

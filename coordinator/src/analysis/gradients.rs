@@ -14,7 +14,7 @@ use super::session::Session;
 use crate::Stop;
 
 /// The step of a difference: in standard deviations, or for a fixed input relative to it.
-const STEPS: [f64; 2] = [0.02, 2e-3];
+const STEPS: [f64; 2] = [0.01, 2e-3];
 /// The share by which a derivative may differ.
 const TOLERANCE: f64 = 0.01;
 /// A change below this share of the largest that any input makes does not count.
@@ -64,6 +64,9 @@ pub fn check_gradients(study: &Study, runner: &dyn Runner) -> Result<GradientChe
             check.untried.push((*name).into());
             continue;
         };
+        check.idle.extend(
+            (before.values == given.values && after.values == given.values).then(|| (*name).into()),
+        );
         for (output, row) in given.gradients.iter().enumerate() {
             let Some(predicted) =
                 range.clone().map(|input| Some(row[input]? * steps[input])).sum::<Option<f64>>()
@@ -96,21 +99,14 @@ pub fn check_gradients(study: &Study, runner: &dyn Runner) -> Result<GradientChe
 
 /// The inputs at the medians, and a step for each.
 fn steps(problem: &Problem) -> (Vec<f64>, Vec<f64>) {
-    let dimension = problem.variables.len();
-    let at = |u: Standard| problem.input_values(&mut problem.table(&[u])).concat();
-    let (centre, probes) = (
-        at(Standard::zeros(dimension)),
-        (0..8).map(|rank| at(Seed(rank).stream().point(dimension))).collect::<Vec<_>>(),
-    );
-    let step = |(rank, x): (usize, &f64)| {
-        let mut distances: Vec<f64> = probes.iter().map(|probe| (probe[rank] - x).abs()).collect();
-        distances.sort_by(f64::total_cmp);
-        [STEPS[0] * distances[4], STEPS[1] * x.abs()]
+    let (centre, spreads) = problem.input_spreads();
+    let step = |(x, spread): (&f64, f64)| {
+        [STEPS[0] * spread, STEPS[1] * x.abs()]
             .into_iter()
             .find(|step| *step > 0.0)
             .unwrap_or(STEPS[1])
     };
-    let steps = centre.iter().enumerate().map(step).collect();
+    let steps = centre.iter().zip(spreads).map(step).collect();
     (centre, steps)
 }
 

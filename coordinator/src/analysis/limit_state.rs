@@ -77,7 +77,7 @@ impl<'a> StudyLimitState<'a> {
     pub fn warnings(&self) -> Vec<String> {
         let failed = match self.on_failure() {
             OnFailure::Failure => {
-                "some solver runs failed, and count as failures of the structure (`on_failure`)"
+                "some solver runs failed, and count as failures of the structure (`on_failure`); `betapoint logs` shows whether all were collapses"
             }
             OnFailure::Unknown => {
                 "some solver runs failed, so nothing is known at those points; see the campaign's \

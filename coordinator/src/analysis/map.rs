@@ -83,6 +83,9 @@ async fn map<'a>(
         b.pf.unwrap_or(-1.0).total_cmp(&a.pf.unwrap_or(-1.0))
     };
     each.sort_by(by_risk);
+    // Of an element's integration points, the worst speaks for it.
+    let mut seen = std::collections::HashSet::new();
+    each.retain(|(_, own)| seen.insert(own.id));
     if expansion.axes.is_empty() {
         let checks =
             each.iter_mut().take(WORST).map(|(location, own)| check(context, g, *location, own));
@@ -106,7 +109,7 @@ async fn map<'a>(
             .map(|array| (names[array.output].clone(), ranked(&array.values)))
             .collect(),
         locations: each.into_iter().map(|(_, own)| own).collect(),
-        mesh: run.mesh.clone(),
+        mesh: run.mesh.as_deref().cloned(),
     })
 }
 
@@ -144,11 +147,24 @@ impl Expansion {
         quantity: &Quantity,
         centre: Standard,
     ) -> Result<Self, Unresolved> {
-        let mut points = vec![centre.clone(); 2 * centre.len() + 1];
-        for (rank, point) in points[1..].iter_mut().enumerate() {
-            point[rank / 2] += if rank % 2 == 0 { -OFFSET } else { OFFSET };
+        // Through a correlation or a condition, an axis can move the solver's inputs from afar.
+        let at = |axis: usize, offset: f64| {
+            let mut point = centre.clone();
+            point[axis] += offset;
+            problem.inputs(&mut problem.table(&[point])).pop().flatten()
+        };
+        let (mut inputs, mut moving) =
+            (problem.inputs(&mut problem.table(std::slice::from_ref(&centre))), Vec::new());
+        for axis in (0..centre.len()).filter(|_| problem.solver_is_random()) {
+            let sides = [at(axis, -OFFSET), at(axis, OFFSET)];
+            if sides.iter().any(|side| *side != inputs[0]) {
+                moving.push(axis);
+                inputs.extend(sides);
+                (inputs.len() <= context.study.analysis.max_runs)
+                    .then_some(())
+                    .ok_or(Unresolved::OutOfBudget)?;
+            }
         }
-        let inputs = problem.inputs(&mut problem.table(&points));
         let runs = context.session.outputs(&inputs).await?;
         let failed = || Unresolved::Unsuitable("runs at or around the design point failed".into());
         let run = runs[0].clone().ok_or_else(failed)?;
@@ -160,10 +176,8 @@ impl Expansion {
                 "they differ between runs or outputs; keep the mesh's numbering fixed".into(),
             ));
         }
-        let moving = (0..centre.len())
-            .filter(|axis| inputs[2 * axis + 1..][..2].iter().any(|own| *own != inputs[0]));
         let axes: Vec<_> =
-            moving.map(|axis| (axis, [1, 2].map(|side| runs[2 * axis + side].clone()))).collect();
+            moving.into_iter().zip(runs[1..].as_chunks().0.iter().cloned()).collect();
         if axes.iter().any(|(_, sides)| sides.iter().all(Option::is_none)) {
             return Err(failed());
         }

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use betapoint_common::detail::FailedRun;
+use betapoint_common::mesh::Mesh;
 use betapoint_common::result::{Progress, Stage};
 use betapoint_common::run::{Inputs, Outcome, Outputs};
 use betapoint_common::study::{Analysis, Study};
@@ -39,6 +40,8 @@ struct State {
     /// `None` is a failed run.
     held: HashMap<Inputs, Option<Arc<Outputs>>>,
     held_size: usize,
+    /// The latest run's. Runs that have the same share it.
+    mesh: Option<Arc<Mesh>>,
     stop: Option<Stop>,
     progress: Progress,
 }
@@ -164,9 +167,16 @@ impl<'a> Session<'a> {
 
     fn fetch(&self, inputs: IndexSet<Inputs>, first_time: bool) -> Result<(), Stop> {
         self.runner.run(inputs.into_iter().collect(), &mut |news| {
-            let State { held, held_size, progress, .. } = &mut *self.state.borrow_mut();
+            let State { held, held_size, mesh, progress, .. } = &mut *self.state.borrow_mut();
             match news {
-                News::Arrived(Arrival { inputs, outcome, attempts }) => {
+                News::Arrived(Arrival { inputs, mut outcome, attempts }) => {
+                    if let Outcome::Succeeded(outputs) = &mut outcome {
+                        *mesh = mesh
+                            .take()
+                            .filter(|own| outputs.mesh.as_ref() == Some(own))
+                            .or(outputs.mesh.take());
+                        outputs.mesh = mesh.clone();
+                    }
                     let count = &mut progress.evaluations;
                     count.solver_runs += u64::from(attempts);
                     count.reused += u64::from(first_time && attempts == 0);

@@ -47,6 +47,7 @@ pub async fn sweep(context: Context<'_>, parameter: &str, values: &[f64]) -> Swe
                 StudyLimitState::new(&format!("{name}{}", label(*value)), middle, index, context);
             let u = methods::lead(&g, settings).await?.u;
             let nested = borrowing
+                && !quantity.is_mapped
                 && g.nearest_run(&u)
                     .is_some_and(|(u, run)| is_threshold(&problems, index, &u, &run.values));
             Some(Lead { u, nested })

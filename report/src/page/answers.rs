@@ -120,7 +120,8 @@ fn design_points(answer: &Answer) -> Vec<Block> {
     }
     let is_cut = names.len() > MOST_ROWS || answer.design_points.len() > MOST_POINTS;
     let text = format!(
-        "The most probable ways to fail, in the variables' own units.{}",
+        "The most probable ways to fail, in the variables' own units.{}{}",
+        if answer.fields.is_empty() { "" } else { " A field has its mean over its points." },
         if is_cut { " The rest is in result.json." } else { "" }
     );
     vec![Block::Subheading("Design points".into()), Block::Text(text), Block::Table(rows)]

@@ -112,10 +112,22 @@ fn dat_heading(line: &str, query: Query) -> Option<(String, Vec<String>)> {
 
 /// ` -4  DISP        4    1`.
 fn frd_heading(line: &str, query: Query) -> Option<(String, Vec<String>)> {
+    // The blocks that are called otherwise than in a .dat file.
+    let names = [
+        ("displacements", "DISP"),
+        ("stresses", "STRESS"),
+        ("forces", "FORC"),
+        ("strains", "TOSTRAIN"),
+        ("temperatures", "NDTEMP"),
+    ];
+    let block = names
+        .iter()
+        .find(|(name, _)| name.eq_ignore_ascii_case(query.block))
+        .map_or(query.block, |(_, own)| own);
     line.strip_prefix(" -4")?
         .split_whitespace()
         .next()?
-        .eq_ignore_ascii_case(query.block)
+        .eq_ignore_ascii_case(block)
         .then(Default::default)
 }
 
@@ -163,10 +175,18 @@ impl<R: Rows> Block<R> {
 
 fn component(names: &[String], values: &[&str], wanted: &str) -> Result<f64, Problem> {
     let unknown = || {
-        let known =
-            if names.is_empty() { String::new() } else { format!("{}, or ", names.join(", ")) };
+        let known = if names.is_empty() {
+            String::new()
+        } else {
+            format!("{}, ", names[..names.len().min(values.len())].join(", "))
+        };
         Problem::Ambiguous(format!(
-            "`component` must be {known}a position from 1 to {}",
+            "`component` must be {known}{}or a position from 1 to {}",
+            match values.len() {
+                ..3 => "",
+                3..6 => "magnitude, ",
+                _ => "mises, ",
+            },
             values.len()
         ))
     };
@@ -181,7 +201,14 @@ fn component(names: &[String], values: &[&str], wanted: &str) -> Result<f64, Pro
         }
         _ => {
             let position = wanted.parse().ok().and_then(|position: usize| position.checked_sub(1));
-            at(position.or(names.iter().position(|name| name == wanted)).ok_or_else(unknown)?)
+            let of_frd = ["vx", "vy", "vz"]
+                .iter()
+                .position(|name| *name == wanted)
+                .filter(|_| names.first().is_some_and(|name| name == "d1"));
+            at(position
+                .or(of_frd)
+                .or(names.iter().position(|name| name == wanted))
+                .ok_or_else(unknown)?)
         }
     }
 }

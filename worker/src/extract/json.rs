@@ -15,10 +15,8 @@ use super::pick::{self, All, Rows};
 const MOST_ENTRIES: usize = 3_000_000;
 
 /// A string, or else a bare word that may be a number in a form that JSON does not allow.
-static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
-    #[expect(clippy::expect_used, reason = "the pattern is a constant")]
-    Regex::new(r#""(?:[^"\\]|\\.)*"|[-+.0-9A-Za-z]+"#).expect("a valid pattern")
-});
+static TOKEN: LazyLock<Regex> =
+    LazyLock::new(|| betapoint_common::text::pattern(r#""(?:[^"\\]|\\.)*"|[-+.0-9A-Za-z]+"#));
 
 /// Reads JSON, and also the `NaN` and `1.5D+02` that Python and Fortran write into it.
 pub fn load(path: &Path) -> Result<Value, Problem> {

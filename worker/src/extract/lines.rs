@@ -36,19 +36,22 @@ pub fn each_line<B>(
         [0xef, 0xbb, 0xbf, ..] => reader.consume(3),
         _ => {}
     }
-    let mut line = Vec::new();
+    let (mut line, mut is_first) = (Vec::new(), true);
 
     while reader.by_ref().take(MAX_LINE).read_until(b'\n', &mut line)? > 0 {
         if !line.ends_with(b"\n") {
             reader.skip_until(b'\n')?;
         }
-        // A progress bar, or an old Mac, ends its lines with a carriage return alone.
+        // A file with no line feed at all may end its lines with carriage returns.
         let text = text::narrow(&line);
-        let mut parts = text.trim_end_matches(['\r', '\n', '\u{1a}']).split('\r');
+        let mut parts = text
+            .trim_end_matches(['\r', '\n', '\u{1a}'])
+            .split(if line.ends_with(b"\n") || !is_first { '\n' } else { '\r' });
         if let ControlFlow::Break(found) = parts.try_for_each(&mut visit) {
             return Ok(Some(found));
         }
         line.clear();
+        is_first = false;
     }
     Ok(None)
 }

@@ -116,7 +116,7 @@ impl Extractor {
             let text = lines::head(&folder.join(file), "  100C");
             let mesh =
                 text.and_then(|text| Mesh::read(file.as_str(), &text).map_err(Problem::Missing));
-            outputs.mesh = Some(mesh.map_err(ExtractError::of("mesh", file.as_str()))?);
+            outputs.mesh = Some(mesh.map_err(ExtractError::of("mesh", file.as_str()))?.into());
         }
         Ok(outputs)
     }

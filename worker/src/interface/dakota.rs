@@ -10,7 +10,7 @@ use crate::extract::{Problem, lines};
 
 /// The driver's two arguments.
 pub const PARAMETERS_FILE: &str = "params.in";
-pub const RESULTS_FILE: &str = "results.out";
+pub const RESULTS_FILE: &str = betapoint_common::model::DAKOTA_RESULTS_FILE;
 
 /// The parameters file of evaluation number `id`.
 pub fn parameters(model: &Model, interface: &Interface, inputs: &[f64], id: u64) -> String {
@@ -79,7 +79,7 @@ fn values(text: &str, names: &[&str]) -> Result<Vec<f64>, Problem> {
             may_label = true;
         } else if names.contains(&word) && names.get(values.len() - 1) != Some(&word) {
             return Err(Problem::Ambiguous(format!(
-                "value {} is labelled `{word}`; list `outputs` in the driver's order",
+                "value {} is labelled `{word}`; list all the driver's `outputs`, in its order",
                 values.len()
             )));
         } else {

@@ -1,0 +1,133 @@
+//! What a study allows, but its author probably did not mean.
+
+use std::sync::LazyLock;
+
+use regex::Regex;
+
+use super::{Field, Problem, Solver, Study};
+use crate::model::{Template, is_element};
+use crate::text;
+
+/// The most bytes of templates that are filled in to see whether they round too much.
+const MOST_BYTES: usize = 20 << 20;
+/// A whole `cov` from this on is more likely a percentage.
+const LARGE_COV: f64 = 2.0;
+
+/// A filter that rounds, and a name to be filled in.
+static PATTERNS: LazyLock<[Regex; 2]> = LazyLock::new(|| {
+    [r"\|\s*(fixed|sci|width|int|round)\b", r"\{\{\s*(\w+)\s*[|}]"].map(text::pattern)
+});
+
+impl Study {
+    /// What is allowed, but probably not meant.
+    pub fn warnings(&self) -> Vec<String> {
+        let (problem, mut warnings) = (&self.problem, self.notes.clone());
+        warnings.extend(problem.fields.iter().flat_map(Field::warnings));
+        for variable in
+            problem.variables.iter().chain(problem.fields.iter().map(|field| &field.variable))
+        {
+            let cov = variable
+                .parameters
+                .get("cov")
+                .filter(|cov| **cov >= LARGE_COV && cov.fract() == 0.0);
+            warnings.extend(cov.map(|cov| {
+                format!(
+                    "`{}` has a std of {cov} times its mean; for {cov}%, write cov = {}",
+                    variable.name,
+                    cov / 100.0
+                )
+            }));
+        }
+        if let unused @ [_, ..] = &unused(problem)[..] {
+            warnings.push(format!("no limit state depends on `{}`", unused.join("`, `")));
+        }
+        if self.solver.is_some() && problem.limit_states.values().all(|g| g.outputs.is_empty()) {
+            warnings.push("no limit state uses the solver's outputs, so it is never run".into());
+        }
+        warnings
+    }
+}
+
+fn unused(problem: &Problem) -> Vec<&str> {
+    let mut used = vec![false; problem.variables.len()];
+    let correlated =
+        problem.joint.correlations().iter().flat_map(|correlation| correlation.between);
+    let direct = problem.limit_states.values().flat_map(|g| problem.variables_of(g));
+    direct
+        .chain(correlated)
+        .chain(problem.conditions.iter().copied())
+        .for_each(|variable| used[variable] = true);
+    let scalars = problem.variables.iter().map(|own| &own.name).zip(0..problem.scalars());
+    let fields = problem.fields.iter().map(|field| (&field.name, field.modes.start));
+    scalars
+        .chain(fields)
+        .filter(|(_, variable)| !used[*variable])
+        .map(|(name, _)| name.as_str())
+        .collect()
+}
+
+/// Of the model's files: a template that is not listed as one, or that rounds a variable away.
+pub fn of_files(solver: &Solver, problem: &Problem) -> Vec<String> {
+    let ([rounds, placeholder], mut room, mut warnings) = (&*PATTERNS, MOST_BYTES, Vec::new());
+    for file in &solver.model.files {
+        let Some(bytes) = solver
+            .sources
+            .get(&file.digest)
+            .and_then(|path| text::read_at_most(path, room as u64).ok())
+        else {
+            continue;
+        };
+        room -= bytes.len();
+        let content = String::from_utf8_lossy(&bytes);
+        if !file.template {
+            let mut names = placeholder.captures_iter(&content).map(|found| found[1].to_owned());
+            let name = names.find(|name| problem.variables.iter().any(|own| own.name == *name));
+            warnings.extend(name.map(|name| format!("{} holds {{{{ {name} }}}}, but is sent as it is; to fill it in, list it in `templates`", file.path)));
+        } else if let Some(template) =
+            rounds.is_match(&content).then(|| Template::new(&bytes).ok()).flatten()
+        {
+            let lost = rounded_away(&template, &solver.model.inputs, problem, &mut room);
+            warnings.extend((!lost.is_empty()).then(|| {
+                format!("{} rounds `{}` so coarsely that the solver misses much of the scatter, and pf may be far off; write more digits", file.path, lost.join("`, `"))
+            }));
+        }
+    }
+    warnings
+}
+
+/// The inputs for which a step of a quarter of their spread can leave the filled-in file as it is.
+fn rounded_away(
+    template: &Template,
+    inputs: &[String],
+    problem: &Problem,
+    room: &mut usize,
+) -> Vec<String> {
+    let ((centre, spreads), mut lost) = (problem.input_spreads(), Vec::new());
+    for (name, _) in template.names() {
+        let is_own = |input: &String| {
+            *input == name || (is_element(input) && *input == format!("{name}[0]"))
+        };
+        let Some(first) =
+            inputs.iter().position(is_own).filter(|&first| spreads[first] > 0.0 && *room > 0)
+        else {
+            continue;
+        };
+        let count = inputs[first..]
+            .iter()
+            .take_while(|input| input.starts_with(&format!("{name}[")))
+            .count()
+            .max(1);
+        let texts = [-0.25, 0.0, 0.25].map(|step| {
+            let mut values = centre.clone();
+            (first..first + count).for_each(|input| values[input] += step * spreads[input]);
+            template.render(inputs, &values).ok()
+        });
+        *room = room.saturating_sub(
+            texts.iter().map(|text| text.as_ref().map_or(MOST_BYTES, Vec::len)).sum(),
+        );
+        lost.extend(
+            texts.windows(2).any(|pair| pair[0].is_some() && pair[0] == pair[1]).then_some(name),
+        );
+    }
+    lost
+}
