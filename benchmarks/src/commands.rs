@@ -64,7 +64,8 @@ pub fn lever() -> Result<(), Error> {
 
 pub fn adjoint() -> Result<(), Error> {
     println!("| Gradients | Runs | Seconds | Betas |\n|---|---|---|---|");
-    let plain = "--set model.gradients=false --set model.command=['betapoint','solve','plate.toml','--no-gradients']";
+    let plain = "--set model.gradients=false --set \
+        model.command=['betapoint','solve','plate.toml','--no-gradients']";
     for (name, flags) in [
         ("adjoint", ""),
         ("differences", plain),

@@ -48,7 +48,8 @@ pub fn cases(
 }
 
 /// The head of a Markdown table of [`row`]s.
-pub const HEAD: &str = "| Problem | N | Within 10% | Worst error | Verified | Covering | Over 25% off | Runs | Rounds | Seconds |\n|---|---|---|---|---|---|---|---|---|---|";
+pub const HEAD: &str = "| Problem | N | Within 10% | Worst error | Verified | Covering | Over 25% off | \
+    Runs | Rounds | Seconds |\n|---|---|---|---|---|---|---|---|---|---|";
 
 /// Counts of cases, the medians of runs and rounds, and the longest time. "Covering" and
 /// "Over 25% off" count only verified cases.

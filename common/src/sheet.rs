@@ -140,7 +140,8 @@ fn doubt(line: usize, cell: &str) -> (usize, String) {
     (
         line,
         format!(
-            "`{cell}` may have decimals or thousands; write it with no thousands separator, or with a fourth decimal"
+            "`{cell}` may have decimals or thousands; write it with no thousands \
+             separator, or with a fourth decimal"
         ),
     )
 }

@@ -191,7 +191,10 @@ impl<'a> Runs<'a> {
             .map_err(Stop::writing(&self.campaign.folder))?;
         if let Some((earlier, runs)) = history.replaced.filter(|_| !self.campaign.shared) {
             let changes = solver.model.changes_since(&earlier).join(", ");
-            self.warn(format!("the model has changed ({changes}), so its {runs} stored runs are invalid and are not reused"));
+            self.warn(format!(
+                "the model has changed ({changes}), so its {runs} stored runs are \
+                 invalid and are not reused"
+            ));
         }
         Ok(())
     }

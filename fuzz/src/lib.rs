@@ -86,7 +86,8 @@ pub fn outputs(data: &[u8]) {
                 format!("{{ y = {{ {rule} }} }}")
             };
             let text = format!(
-                "variables.x = 1\nlimit_states.g = 'y'\n[model]\ncommand = ['solver']\ngradients = {gradients}\noutputs = {outputs}"
+                "variables.x = 1\nlimit_states.g = 'y'\n[model]\ncommand = \
+                 ['solver']\ngradients = {gradients}\noutputs = {outputs}"
             );
             let model = Study::parse(
                 Source { name: "study".into(), text, overrides: Vec::new() },

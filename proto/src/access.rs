@@ -48,12 +48,14 @@ pub enum AccessError {
     File(PathBuf, String),
     /// Nobody answers.
     #[error(
-        "cannot reach the coordinator at {0}: {1}; check that it runs, and its --listen and --advertise"
+        "cannot reach the coordinator at {0}: {1}; check that it runs, and its \
+         --listen and --advertise"
     )]
     Unreachable(String, String),
     /// Somebody else answers.
     #[error(
-        "the server at {0} does not have the certificate in the access file ({1}); get that coordinator's own file"
+        "the server at {0} does not have the certificate in the access file \
+         ({1}); get that coordinator's own file"
     )]
     Stranger(String, String),
 }

@@ -16,10 +16,17 @@ pub fn understood(study: &Study) -> String {
     blocks.extend(tables(study).iter().map(|(_, rows)| table("", rows)));
     blocks.push(plan(study));
     blocks.push(match &study.plan {
- Plan::Single => String::new(),
- Plan::Sweep(name, values) => format!("That is for each of {} of {name}, less the runs that they share.\n", counted(values.len() as u64, "value")),
- Plan::Design(design) => format!("That is for the final check. Some 15 designs come before it, each with a gradient by the variables and by {}.\n", design.variables.join(", ")),
-});
+        Plan::Single => String::new(),
+        Plan::Sweep(name, values) => format!(
+            "That is for each of {} of {name}, less the runs that they share.\n",
+            counted(values.len() as u64, "value")
+        ),
+        Plan::Design(design) => format!(
+            "That is for the final check. Some 15 designs come before it, each with a \
+             gradient by the variables and by {}.\n",
+            design.variables.join(", ")
+        ),
+    });
     blocks.push(study.warnings().iter().map(|warning| format!("warning: {warning}\n")).collect());
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")
@@ -65,7 +72,8 @@ pub fn gradients(check: &GradientCheck) -> String {
                 .chain(rows)
                 .collect::<Vec<_>>(),
         );
-        text += "These disagree: mend them, or leave them out of the solver's gradients so that they are differenced.\n";
+        text += "These disagree: mend them, or leave them out of the solver's gradients \
+            so that they are differenced.\n";
     }
     for (names, what) in [
         (&check.uncovered, "No gradient is given, so searches difference"),
@@ -102,7 +110,9 @@ pub fn negatives(study: &Study, pf: Option<f64>) -> String {
     });
     let warning = |(name, chance, _): &(&String, f64, usize)| {
         format!(
-            "warning: `{name}` has a positive mean, but is negative with probability {}; {beside}. If it cannot be negative, give it `lower = 0` or make it lognormal\n",
+            "warning: `{name}` has a positive mean, but is negative with \
+             probability {}; {beside}. If it cannot be negative, give it `lower \
+             = 0` or make it lognormal\n",
             number(*chance)
         )
     };

@@ -41,7 +41,8 @@ pub fn summary(result: &StudyResult) -> String {
         .map(|text| format!("warning: {}\n", plain(&text)))
         .collect();
     if result.answers().any(|(_, answer)| answer.verdict == Verdict::Approximate) {
-        notes += "An approximate pf has no error estimate, and can miss failure far from the design point.\n";
+        notes += "An approximate pf has no error estimate, and can miss failure far from \
+            the design point.\n";
     }
     blocks.push(notes + &cost(&result.evaluations, result.model_digest.is_some()) + ".\n");
     blocks.join("\n")

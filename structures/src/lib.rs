@@ -29,7 +29,8 @@ pub enum Error {
     Unstable(f64),
     /// It moves with no load at all.
     #[error(
-        "the structure is a mechanism; check its supports, and that every node is held in both directions"
+        "the structure is a mechanism; check its supports, and that every node \
+         is held in both directions"
     )]
     Mechanism,
 }

@@ -231,7 +231,8 @@ impl Model {
             if nodes.len() < 2 || nodes.iter().any(|&node| self.nodes[node].resisted[2]) {
                 return Err(invalid(
                     &place,
-                    "list the nodes along an edge of quads, in order; beams take `loads` at their nodes",
+                    "list the nodes along an edge of quads, in order; beams take \
+                     `loads` at their nodes",
                 ));
             }
             self.elements.extend(nodes.windows(2).map(|ends| Element {

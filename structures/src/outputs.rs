@@ -17,7 +17,8 @@ pub fn read(file: &ModelFile, model: &Model) -> Result<Vec<(String, Output)>, Er
     if file.outputs.is_empty() || file.outputs.contains_key("gradients") {
         return Err(invalid(
             "outputs",
-            "list some, as in u = { node = 3, displacement = \"y\" }; none can be called `gradients`",
+            "list some, as in u = { node = 3, displacement = \"y\" }; none can \
+             be called `gradients`",
         ));
     }
     file.outputs

@@ -67,7 +67,8 @@ fn cut_number(deck: &Path) -> Option<String> {
     });
     let (field, name) = (found.ok()??, deck.file_name()?.display());
     Some(format!(
-        "CalculiX reads only {FIELD_WIDTH} characters of `{field}` in {name}, line {count}; write it with fewer digits"
+        "CalculiX reads only {FIELD_WIDTH} characters of `{field}` in {name}, \
+         line {count}; write it with fewer digits"
     ))
 }
 
@@ -102,7 +103,10 @@ fn mechanism(folder: &Path) -> Option<String> {
     let size =
         [files(folder, "inp"), files(folder, "msh")].iter().flatten().map(size).fold(0.0, f64::max);
     (size > 0.0 && moved > MECHANISM * size).then(|| {
-        format!("a displacement of {moved:.2e} in a model of size {size}: the structure is a mechanism; check its supports")
+        format!(
+            "a displacement of {moved:.2e} in a model of size {size}: the structure \
+             is a mechanism; check its supports"
+        )
     })
 }
 

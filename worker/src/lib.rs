@@ -59,12 +59,14 @@ pub enum WorkerError {
 #[derive(Debug, thiserror::Error)]
 enum Fault {
     #[error(
-        "cannot start `{0}`: {1}; check that each word of the command has quotes of its own, that it is installed and on the PATH, and that a script \
-         has its run bit, a #! line and Unix line endings"
+        "cannot start `{0}`: {1}; check that it is installed and on the PATH, that each word of \
+         the command has quotes of its own, and that a script has its run bit, a #! line and \
+         Unix line endings"
     )]
     Start(String, String),
     #[error(
-        "cannot write in the scratch folder {0}: {1}; make room on that disk, or choose another with --scratch"
+        "cannot write in the scratch folder {0}: {1}; make room on that disk, or \
+         choose another with --scratch"
     )]
     Scratch(PathBuf, io::Error),
     #[error("cannot watch the solver: {0}")]

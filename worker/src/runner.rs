@@ -161,7 +161,8 @@ impl Runner {
         }
         Ok(match wrapper.outputs(folder) {
             Ok(outputs) if outputs.size() > MOST_NUMBERS => Err(format!(
-                "the outputs and the mesh hold more than {MOST_NUMBERS} numbers; print a smaller set of nodes"
+                "the outputs and the mesh hold more than {MOST_NUMBERS} numbers; \
+                 print a smaller set of nodes"
             )),
             outputs => outputs.map_err(|error| error.to_string()),
         })

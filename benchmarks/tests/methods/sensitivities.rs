@@ -24,7 +24,8 @@ fn a_correlated_plane_has_its_closed_forms_by_every_method_with_a_surface() {
 fn a_support_that_moves_agrees_with_closed_forms() {
     let study = |x: &str| {
         format!(
-            "[variables]\nx = {{ {x} }}\nz = {{ distribution = 'normal', mean = 0, std = 1 }}\n[limit_states]\ng = '3 - x - z'"
+            "[variables]\nx = {{ {x} }}\nz = {{ distribution = 'normal', mean = \
+             0, std = 1 }}\n[limit_states]\ng = '3 - x - z'"
         )
     };
     let uniform =

@@ -40,7 +40,8 @@ fn planes_are_combined_exactly() {
 #[test]
 fn ditlevsen_bounds_enclose_form() {
     let text = Problem::standard("", 3, "", 0.0).variables()
-        + "[limit_states]\na = '1 - u1'\nb = '1 - u2'\nc = '1 - u3'\n[systems]\nany = { series = ['a', 'b', 'c'] }";
+        + "[limit_states]\na = '1 - u1'\nb = '1 - u2'\nc = '1 - \
+            u3'\n[systems]\nany = { series = ['a', 'b', 'c'] }";
     let estimates = &crate::of_formulas(&text, "method=form").systems[0].estimates;
     near(estimates["form"], 1.0 - (1.0 - C).powi(3), 1e-3);
     near(estimates["ditlevsen-lower"], 3.0 * C - 3.0 * C * C, 1e-3);

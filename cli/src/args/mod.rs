@@ -28,7 +28,7 @@ pub fn completions(shell: clap_complete::Shell) -> String {
 }
 
 const EXIT_CODES: &str = "Exit codes: 0 answered; 1 could not run; 2 bad study or arguments; \
-                          3 some answer is unresolved; 130 interrupted.";
+    3 some answer is unresolved; 130 interrupted.";
 
 #[derive(Debug, Subcommand)]
 pub enum Command {

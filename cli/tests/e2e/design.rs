@@ -111,7 +111,8 @@ fn optimal(result: &Value, objective: f64, tolerance: f64, most: u64) {
 
 fn mathematical() -> Project {
     external(
-        "a = { distribution = 'normal', mean = 'd1', std = 0.3 }\nb = { distribution = 'normal', mean = 'd2', std = 0.3 }",
+        "a = { distribution = 'normal', mean = 'd1', std = 0.3 }\nb = { \
+         distribution = 'normal', mean = 'd2', std = 0.3 }",
         "a b",
         &[
             "a^2 * b / 20 - 1",

@@ -66,7 +66,8 @@ fn failed_runs_are_stored_without_values_and_can_be_retried_or_forgotten() {
 #[test]
 fn a_retry_gets_a_fresh_folder_and_is_counted() {
     let project = Project::shell(
-        "[ -e litter ] && exit 1; touch litter; mkdir \"$HERE/{{ R }} {{ S }}\" 2>/dev/null && exit 1",
+        "[ -e litter ] && exit 1; touch litter; mkdir \"$HERE/{{ R }} {{ S }}\" \
+         2>/dev/null && exit 1",
     );
     let result = project.run("--set model.retries=1");
     assert_eq!(result["evaluations"]["failed"], 0);

@@ -24,7 +24,8 @@ fn follow(page: &str, slurm: Option<&Slurm>) {
     let shell = |commands: &str| {
         let mut bash = project.program("bash");
         // `cargo run` is the binary under test, and what a block leaves running ends with it.
-        let prelude = "cargo() { shift 3; betapoint \"$@\"; }; trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT";
+        let prelude = "cargo() { shift 3; betapoint \"$@\"; }; trap 'kill $(jobs -p) \
+            2>/dev/null || true; wait' EXIT";
         bash.env("PATH", &path)
             .env("HOME", project.path(""))
             .args(["-ec", &format!("{prelude}\n{commands}")]);

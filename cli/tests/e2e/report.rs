@@ -27,7 +27,7 @@ onload = () => {
 
 fn chromium(project: &Project, action: &str, page: &str) -> String {
     let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync \
-                 --disable-background-networking --disable-component-update --allow-file-access-from-files";
+        --disable-background-networking --disable-component-update --allow-file-access-from-files";
     let mut browser = project.program("chromium");
     browser.args(flags.split_whitespace()).args(geteuid().is_root().then_some("--no-sandbox"));
     browser.arg(format!("--user-data-dir={}", project.path("browser").display()));

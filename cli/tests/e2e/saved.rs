@@ -141,7 +141,8 @@ fn the_schema_takes_every_example_and_refuses_mistakes() {
 #[test]
 fn bash_completes_commands() {
     let script = format!(
-        "source <({BINARY} completions bash); COMP_WORDS=(betapoint sal); COMP_CWORD=1; _betapoint betapoint sal betapoint; echo $COMPREPLY"
+        "source <({BINARY} completions bash); COMP_WORDS=(betapoint sal); \
+         COMP_CWORD=1; _betapoint betapoint sal betapoint; echo $COMPREPLY"
     );
     Ended::from(Project::new("").program("bash").args(["-c", &script]).output().unwrap())
         .expect(0)

@@ -124,7 +124,8 @@ fn the_fragility_curve_rises_and_agrees_with_monte_carlo() {
     let curve = answers(&project.run(""));
     assert!(curve.is_sorted_by(|a, b| a["pf"].as_f64() < b["pf"].as_f64()));
     project.betapoint("logs study.toml").expect(0).says("did not converge");
-    let plain = "--method monte-carlo --set analysis.samples=150 --set analysis.tolerance=0.5 --set sweep.values=[0.4,0.55]";
+    let plain = "--method monte-carlo --set analysis.samples=150 --set \
+        analysis.tolerance=0.5 --set sweep.values=[0.4,0.55]";
     for (sampled, own) in answers(&project.run(plain)).iter().zip(&curve[2..]) {
         let [low, high] = [0, 1].map(|end| sampled["interval"][end].as_f64().unwrap());
         assert!((low..=high).contains(&own["pf"].as_f64().unwrap()), "{own} and {sampled}");

@@ -54,7 +54,11 @@ peak = { file = "data/table.csv", csv = "force", take = "max_abs" }
 g = "anchor"
 "#,
     );
-    project.write("canned/log", "STEP 1\n0\n0 0\nSTEP 2\n\n a b\n 3.39105E+00-1.51805E+01\nenergy: -3.808949-115\r\nmass is 1.5D+02 kg\n");
+    project.write(
+        "canned/log",
+        "STEP 1\n0\n0 0\nSTEP 2\n\n a b\n 3.39105E+00-1.51805E+01\nenergy: \
+         -3.808949-115\r\nmass is 1.5D+02 kg\n",
+    );
     project.write("canned/out.json", r#"{"loads": [NaN, 2.5D-01]}"#);
     project.write("canned/table.csv", "time, force\n0, 1\n1, -7.5d0\n2, 3\n");
     let ended = project.betapoint("check study.toml --run").expect(0);

@@ -44,7 +44,7 @@ impl From<Error> for TemplateError {
         let problem = match (error.kind(), error.detail()) {
             (ErrorKind::WriteFailure | ErrorKind::OutOfFuel, _) => format!(
                 "it expands beyond the limits of {} MiB and {FUEL} steps; \
- put what is fixed into `files`",
+                 put what is fixed into `files`",
                 MOST_BYTES >> 20
             ),
             (kind, Some(detail)) => format!("{kind}: {detail}"),

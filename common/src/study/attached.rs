@@ -43,7 +43,10 @@ impl Attached<'_> {
     pub fn decode(&mut self, name: &str, bytes: &[u8]) -> String {
         let (text, guessed) = text::decode_any(bytes);
         self.warnings.extend(guessed.map(|line| {
-            format!("{name} is not UTF-8 at line {line}, and was read as Windows-1252; if its letters come out wrong, save it as UTF-8")
+            format!(
+                "{name} is not UTF-8 at line {line}, and was read as Windows-1252; \
+                 if its letters come out wrong, save it as UTF-8"
+            )
         }));
         text
     }

@@ -85,15 +85,23 @@ pub fn join(
         ),
         CorrelationError::Unattainable { correlation: Correlation { between, value }, range } => {
             last_entry(&|pair| *pair == between).fault(
-                format!("`{}` and `{}` cannot attain a correlation of {value}", name(between[0]), name(between[1])),
+                format!(
+                    "`{}` and `{}` cannot attain a correlation of {value}",
+                    name(between[0]),
+                    name(between[1])
+                ),
                 format!("their distributions allow {:.4} to {:.4}", range.0, range.1),
             )
         }
         CorrelationError::NotPositiveDefinite(culprits) => {
             let names: Vec<&str> = culprits.iter().map(|&i| name(i).as_str()).collect();
             last_entry(&|pair| pair.iter().all(|i| culprits.contains(i))).fault(
-                format!("the correlations among `{}` are not positive definite", names.join("`, `")),
-                "they contradict each other: weaken one, or add the one that the others imply (a pair left out is 0)",
+                format!(
+                    "the correlations among `{}` are not positive definite",
+                    names.join("`, `")
+                ),
+                "they contradict each other: weaken one, or add the one that the \
+                 others imply (a pair left out is 0)",
             )
         }
     })

@@ -60,7 +60,7 @@ fn parse(source: &mut Source) -> Result<Table, StudyError> {
         }
     }
     let help = "the study file is TOML: text and formulas go in quotes, numbers look like 0.5 or \
- 2.1e5 with no comma, and paths take /";
+        2.1e5 with no comma, and paths take /";
     parsed.map_err(|error: toml::de::Error| source.error(error.span(), error.message(), help))
 }
 

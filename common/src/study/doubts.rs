@@ -82,13 +82,24 @@ pub fn of_files(solver: &Solver, problem: &Problem) -> Vec<String> {
         if !file.template {
             let mut names = placeholder.captures_iter(&content).map(|found| found[1].to_owned());
             let name = names.find(|name| problem.variables.iter().any(|own| own.name == *name));
-            warnings.extend(name.map(|name| format!("{} holds {{{{ {name} }}}}, but is sent as it is; to fill it in, list it in `templates`", file.path)));
+            warnings.extend(name.map(|name| {
+                format!(
+                    "{} holds {{{{ {name} }}}}, but is sent as it is; to fill it in, \
+                     list it in `templates`",
+                    file.path
+                )
+            }));
         } else if let Some(template) =
             rounds.is_match(&content).then(|| Template::new(&bytes).ok()).flatten()
         {
             let lost = rounded_away(&template, &solver.model.inputs, problem, &mut room);
             warnings.extend((!lost.is_empty()).then(|| {
-                format!("{} rounds `{}` so coarsely that the solver misses much of the scatter, and pf may be far off; write more digits", file.path, lost.join("`, `"))
+                format!(
+                    "{} rounds `{}` so coarsely that the solver misses much of the \
+                     scatter, and pf may be far off; write more digits",
+                    file.path,
+                    lost.join("`, `")
+                )
             }));
         }
     }

@@ -72,10 +72,25 @@ impl Field {
                 == 1
         };
         let doubts = [
-(least < LEAST_VARIANCE, format!("keeps only {:.0}% of its variance at some points, so a local failure is likelier than it seems; raise `variance` or `modes`", 100.0 * least)),
-(count > 1 && [0, count / 2, count - 1].into_iter().all(is_alone), "has next to no correlation between its points; is `length` in their units?".into()),
-(!self.points().is_sorted_by_key(|point| point.0), "reaches the solver in the order of its file, where the ids do not ascend; if the solver takes the values in the order of their ids, sort the file".into()),
-];
+            (
+                least < LEAST_VARIANCE,
+                format!(
+                    "keeps only {:.0}% of its variance at some points, so a local failure is \
+                     likelier than it seems; raise `variance` or `modes`",
+                    100.0 * least
+                ),
+            ),
+            (
+                count > 1 && [0, count / 2, count - 1].into_iter().all(is_alone),
+                "has next to no correlation between its points; is `length` in their units?".into(),
+            ),
+            (
+                !self.points().is_sorted_by_key(|point| point.0),
+                "reaches the solver in the order of its file, where the ids do not ascend; if \
+                 the solver takes the values in the order of their ids, sort the file"
+                    .into(),
+            ),
+        ];
         doubts
             .into_iter()
             .filter(|(holds, _)| *holds)

@@ -74,7 +74,8 @@ pub fn read(name: &str, entry: &FieldEntry, attached: &mut Attached) -> Result<P
             }
         }
         _ => {
-            let help = "give points = \"file.csv\", or mesh = \"file.inp\" with at = \"midpoints\" or \"nodes\"";
+            let help = "give points = \"file.csv\", or mesh = \"file.inp\" with at = \
+                \"midpoints\" or \"nodes\"";
             return Err(place.bad_key(format!("field `{name}` needs one source of points"), help));
         }
     };

@@ -24,7 +24,12 @@ impl Study {
         let problem = self.rebuild(&self.file, changed)?;
         if problem.variables.len() != self.problem.variables.len() {
             let message = format!("with {changed:?}, a variable gains or loses its spread");
-            return Err(self.source.error(None, &message, "keep every `std` above 0, and give a field whose `length` changes a fixed number of `modes`"));
+            return Err(self.source.error(
+                None,
+                &message,
+                "keep every `std` above 0, and give a field whose `length` changes a \
+                 fixed number of `modes`",
+            ));
         }
         Ok(problem)
     }

@@ -48,7 +48,8 @@ fn a_mistake_is_named_with_its_line_and_a_cure() {
         ("\"a\", \"b\"", "\"a\", \"d\"", 9, "unknown variable `d`"),
         (
             "0.3",
-            "0.3\n[[correlations]]\nbetween = ['a', 'c']\nvalue = 0.8\n[[correlations]]\nbetween = ['b', 'c']\nvalue = -0.8",
+            "0.3\n[[correlations]]\nbetween = ['a', 'c']\nvalue = \
+             0.8\n[[correlations]]\nbetween = ['b', 'c']\nvalue = -0.8",
             16,
             "`a`, `b`, `c` are not positive definite",
         ),

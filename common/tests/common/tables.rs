@@ -32,9 +32,11 @@ fn tables_mean_the_same_in_any_layout() {
     let clean = understood(VARIABLES, MATRIX).unwrap();
     assert!(clean.contains("1500.5") && clean.contains("between: [0, 2], value: -0.2"), "{clean}");
     for variables in [
-        "sep=;\nLoads, 2024;;;\n\nVariable;Type;Mean [kN];Std. dev.;Unit\na;Gaussian;1.500,5;0,25;kN\n;;;;\nb;Log-Normal;2;0,5;\nc;GUMBEL;3;1;\n",
+        "sep=;\nLoads, 2024;;;\n\nVariable;Type;Mean [kN];Std. \
+         dev.;Unit\na;Gaussian;1.500,5;0,25;kN\n;;;;\nb;Log-Normal;2;0,5;\nc;GUMBEL;3;1;\n",
         "name\tdist\tmean\tsd\tcov\na\tnormal\t1,500.5\t0.25\t-\nb\tlognormal\t2\t\t25%\nc\tgumbel\t3\t1\t\n",
-        "\"name\",\"distribution\",\"mean\",\"std\",\n\" a \",normal,\"1500,5\",\"0,25\",\nb,lognormal,2,\"0,5\",\nc,gumbel,3,1,\nfixed,,7,,\n",
+        "\"name\",\"distribution\",\"mean\",\"std\",\n\" a \
+         \",normal,\"1500,5\",\"0,25\",\nb,lognormal,2,\"0,5\",\nc,gumbel,3,1,\nfixed,,7,,\n",
     ] {
         assert_eq!(understood(variables, MATRIX).unwrap(), clean, "{variables}");
     }

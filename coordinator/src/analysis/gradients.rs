@@ -137,6 +137,9 @@ pub async fn spot_check(g: &StudyLimitState<'_>, u: &Standard, seed: Seed) -> Op
     let allowed =
         HIDDEN * each * length + 0.5 * (second - first).abs() + here.resolution + there.resolution;
     ((found - 0.5 * (first + second)).abs() > allowed).then(|| {
-        "a run beside the design point contradicts the solver's gradients, so the point and pf may be wrong; `betapoint check --run` names those at fault".into()
+        "a run beside the design point contradicts the solver's gradients, so \
+         the point and pf may be wrong; `betapoint check --run` names those at \
+         fault"
+            .into()
     })
 }

@@ -77,14 +77,17 @@ impl<'a> StudyLimitState<'a> {
     pub fn warnings(&self) -> Vec<String> {
         let failed = match self.on_failure() {
             OnFailure::Failure => {
-                "some solver runs failed, and count as failures of the structure (`on_failure`); `betapoint logs` shows whether all were collapses"
+                "some solver runs failed, and count as failures of the structure \
+                 (`on_failure`); `betapoint logs` shows whether all were \
+                 collapses"
             }
             OnFailure::Unknown => {
                 "some solver runs failed, so nothing is known at those points; see the campaign's \
                  failed/ folder, and --retry-failed"
             }
         };
-        let undefined = "the formula is undefined at some points (such as the root or logarithm of a negative number)";
+        let undefined = "the formula is undefined at some points (such as the root or logarithm \
+            of a negative number)";
         let met = [(&self.met_failure, failed), (&self.met_undefined, undefined)];
         met.into_iter().filter(|(met, _)| met.get()).map(|(_, warning)| warning.into()).collect()
     }
@@ -108,7 +111,11 @@ impl<'a> StudyLimitState<'a> {
             if let Some(location) = self.location {
                 *run = Arc::new(Outputs { values: run.values_at(location), ..Outputs::default() });
             } else if !self.g().arrays_agree(run) {
-                return Err(Unresolved::Unsuitable("its array outputs are not at the same locations; print them for one set of nodes or elements".into()));
+                return Err(Unresolved::Unsuitable(
+                    "its array outputs are not at the same locations; print them for \
+                     one set of nodes or elements"
+                        .into(),
+                ));
             }
             self.formula.0.set_run(&mut table, row, run);
         }

@@ -90,14 +90,26 @@ async fn map<'a>(
         let checks =
             each.iter_mut().take(WORST).map(|(location, own)| check(context, g, *location, own));
         if join_all(checks).await.contains(&false) {
-            warnings.push("at the worst locations the map's approximation is over 25% off, and it may be so elsewhere".into());
+            warnings.push(
+                "at the worst locations the map's approximation is over 25% off, and \
+                 it may be so elsewhere"
+                    .into(),
+            );
         }
         each.sort_by(by_risk);
     } else {
-        warnings.push("the map extrapolates the solver's outputs from the design point of the whole, so it is rough at locations that fail in another way".into());
+        warnings.push(
+            "the map extrapolates the solver's outputs from the design point of the \
+             whole, so it is rough at locations that fail in another way"
+                .into(),
+        );
     }
     if let lost @ 1.. = each.iter().filter(|(_, own)| own.pf.is_none()).count() {
-        warnings.push(format!("the search found no design point at {lost} of the map's {} locations; they are listed last", each.len()));
+        warnings.push(format!(
+            "the search found no design point at {lost} of the map's {} locations; \
+             they are listed last",
+            each.len()
+        ));
     }
     let outputs = context.study.solver.iter().flat_map(|solver| &solver.model.outputs);
     let names: Vec<&String> = outputs.map(|output| &output.name).collect();

@@ -40,7 +40,10 @@ pub async fn of<'a>(
         return all;
     }
     if !is_small {
-        estimate.warnings.push(format!("with more than {MOST_CORRELATIONS} correlated pairs there are no sensitivities by the variables, only their importance"));
+        estimate.warnings.push(format!(
+            "with more than {MOST_CORRELATIONS} correlated pairs there are no \
+             sensitivities by the variables, only their importance"
+        ));
     }
     let derivatives = Derivatives::new(evidence, &problem.joint);
     let rate = |change: Option<f64>, step: f64| {
@@ -100,7 +103,10 @@ pub async fn of<'a>(
     if let Some(name) =
         study.analysis.sensitivities.iter().find(|name| !all.parameters.contains_key(*name))
     {
-        estimate.warnings.push(format!("there is no sensitivity by `{name}`: it needs a method with a surface, and a run that succeeds"));
+        estimate.warnings.push(format!(
+            "there is no sensitivity by `{name}`: it needs a method with a surface, \
+             and a run that succeeds"
+        ));
     }
     all
 }

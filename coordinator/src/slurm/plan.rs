@@ -209,7 +209,11 @@ impl Planner {
                 return true;
             }
             (None, None) if !pilot.served && now >= pilot.since + LONG_WAIT => {
-                actions.push(Action::Warn("a Slurm job runs, but its worker has not connected; check --listen and --advertise".into()));
+                actions.push(Action::Warn(
+                    "a Slurm job runs, but its worker has not connected; check \
+                     --listen and --advertise"
+                        .into(),
+                ));
                 return true;
             }
             (None, Some(worker)) if worker.connected && !worker.usable && worker.running == 0 => {

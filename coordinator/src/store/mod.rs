@@ -29,7 +29,8 @@ const SELECT: &str =
 pub enum StoreError {
     /// Another process has it open.
     #[error(
-        "the campaign is in use by {0}; wait for that to end, or choose another folder with --campaign"
+        "the campaign is in use by {0}; wait for that to end, or choose another \
+         folder with --campaign"
     )]
     InUse(String),
     /// The folder holds no store.
@@ -151,7 +152,8 @@ impl Store {
     /// Makes `model` the one in use.
     pub fn begin(&mut self, model: &Model) -> Result<History, StoreError> {
         let digest = model.digest();
-        let last = "SELECT id, (SELECT count(*) FROM runs WHERE model = models.id) FROM models ORDER BY last_used DESC LIMIT 1";
+        let last = "SELECT id, (SELECT count(*) FROM runs WHERE model = models.id) FROM \
+            models ORDER BY last_used DESC LIMIT 1";
         let last: Option<(i64, i64)> =
             self.connection.query_row(last, [], |row| row.try_into()).optional()?;
         let id = match self.models.get(&digest) {

@@ -245,7 +245,8 @@ impl<'a> Optimiser<'a> {
             }
         }
         Err(Unresolved::Unsuitable(format!(
-            "the design did not settle in {} iterations; raise `max_iterations` in [design], or try another `start`",
+            "the design did not settle in {} iterations; raise `max_iterations` \
+             in [design], or try another `start`",
             task.max_iterations
         )))
     }

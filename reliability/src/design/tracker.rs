@@ -41,7 +41,11 @@ pub struct Tracker<'a> {
 }
 
 fn no_value() -> Unresolved {
-    Unresolved::Unsuitable("a constraint or the objective has no value or no slope at this design; try another `start`, or narrower bounds".into())
+    Unresolved::Unsuitable(
+        "a constraint or the objective has no value or no slope at this design; try \
+         another `start`, or narrower bounds"
+            .into(),
+    )
 }
 
 /// The value of quantity `part` at the variables' means, and its slope by the design.

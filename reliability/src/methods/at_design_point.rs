@@ -217,7 +217,8 @@ impl Expansion {
         const DISAGREEMENT: f64 = 3.0;
         let form = self.estimate.standing.probability();
         if form.is_some_and(|form| (form.pf / probability.pf).ln().abs() > DISAGREEMENT.ln()) {
-            let warning = "this pf and FORM's differ by more than a factor of 3, so the surface is strongly curved; check it with `auto`";
+            let warning = "this pf and FORM's differ by more than a factor of 3, so the \
+                surface is strongly curved; check it with `auto`";
             self.estimate.warnings.push(warning.into());
         }
         self.estimate.approximate(name, probability);

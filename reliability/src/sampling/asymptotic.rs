@@ -69,7 +69,11 @@ pub async fn asymptotic(g: &impl LimitState, settings: &Settings) -> Result<Esti
     let reason = if unknown > 0.2 {
         Unresolved::Gaps
     } else {
-        Unresolved::Unsuitable("pf is extrapolated from wider distributions, which no interval can vouch for; confirm it with `auto` or `subset`".into())
+        Unresolved::Unsuitable(
+            "pf is extrapolated from wider distributions, which no interval can \
+             vouch for; confirm it with `auto` or `subset`"
+                .into(),
+        )
     };
     Ok(Estimate::new(Standing::Wide(Some(Probability::of_beta(beta)), interval, reason)))
 }

@@ -39,7 +39,8 @@ pub async fn subset(g: &impl LimitState, settings: &Settings) -> Result<Estimate
         let seed = settings.seed.branch("subset").nth(runs.len() as u64);
         match descend_levels(g, settings.samples.unwrap_or(default), seed).await {
             Ok(descent) if descent.failing.is_empty() => {
-                let reason = "no sample failed, so only an upper bound is known; the limit state may never reach 0";
+                let reason = "no sample failed, so only an upper bound is known; the limit \
+                    state may never reach 0";
                 let bound = [0.0, descent.estimate.interval()[1]];
                 return Ok(Estimate::new(Standing::Wide(
                     None,

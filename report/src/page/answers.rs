@@ -16,10 +16,14 @@ const MOST_POINTS: usize = 4;
 pub fn meaning(verdict: Verdict) -> &'static str {
     match verdict {
         Verdict::Verified => {
-            "The interval rests on runs of the true model, and is as narrow as was asked. It covers the error of the calculation, not that of the model or of its distributions."
+            "The interval rests on runs of the true model, and is as narrow as \
+             was asked. It covers the error of the calculation, not that of the \
+             model or of its distributions."
         }
         Verdict::Approximate => {
-            "This method gives no estimate of its own error, and can miss failure far from the design point. The method `auto` checks its answer."
+            "This method gives no estimate of its own error, and can miss \
+             failure far from the design point. The method `auto` checks its \
+             answer."
         }
         Verdict::Unresolved => {
             "There is no answer that can be stood behind. The warnings say why, and what to try."
@@ -198,7 +202,8 @@ fn curves(answer: &Answer) -> Vec<Block> {
     let mut blocks =
         titled("The decomposition", answer.detail.curves.iter().filter_map(chart).collect());
     if !blocks.is_empty() {
-        let text = "The limit state g through the design point. Dots are runs of the true model, and failure is below the dashed line.";
+        let text = "The limit state g through the design point. Dots are runs of the true \
+            model, and failure is below the dashed line.";
         blocks.insert(1, Block::Text(text.into()));
     }
     blocks

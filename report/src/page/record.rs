@@ -15,7 +15,8 @@ pub fn failures(count: u64, runs: &[FailedRun]) -> Vec<Block> {
         return Vec::new();
     }
     let text = format!(
-        "{} failed; {} shown here. `betapoint export` lists them all, and the campaign's failed/ folder has the latest ones' files.",
+        "{} failed; {} shown here. `betapoint export` lists them all, and the \
+         campaign's failed/ folder has the latest ones' files.",
         counted(count, "run"),
         runs.len()
     );

@@ -14,7 +14,8 @@ fn calculix(model: &str, analysis: &str, loads: &str, node: u64) -> Vec<f64> {
         (tempfile::tempdir().unwrap(), if analysis == "linear" { "" } else { ", NLGEOM" });
     let tight = "*CONTROLS, PARAMETERS=FIELD\n1e-5, 1e-5";
     let deck = format!(
-        "{model}\n*NSET, NSET=TIP\n{node}\n*STEP{step}\n{tight}\n*STATIC\n0.2, 1.\n*CLOAD\n{loads}*NODE PRINT, NSET=TIP\nU\n*END STEP\n"
+        "{model}\n*NSET, NSET=TIP\n{node}\n*STEP{step}\n{tight}\n*STATIC\n0.2, \
+         1.\n*CLOAD\n{loads}*NODE PRINT, NSET=TIP\nU\n*END STEP\n"
     );
     fs::write(folder.path().join("job.inp"), deck).unwrap();
     let ended = Command::new("ccx").arg("job").current_dir(&folder).output().unwrap();
@@ -85,7 +86,8 @@ fn the_plate_stretches_as_in_calculix() {
     let supports: String =
         (1..=13).map(|node| format!("{node}, 2, 2\n{}, 1, 1\n", node + 156)).collect();
     let deck = format!(
-        "{deck}*MATERIAL, NAME=M\n*ELASTIC\n500., 0.3\n*SOLID SECTION, ELSET=PLATE, MATERIAL=M\n0.1\n*BOUNDARY\n{}",
+        "{deck}*MATERIAL, NAME=M\n*ELASTIC\n500., 0.3\n*SOLID SECTION, \
+         ELSET=PLATE, MATERIAL=M\n0.1\n*BOUNDARY\n{}",
         supports.trim()
     );
     for analysis in ["linear", "nonlinear"] {

@@ -42,7 +42,8 @@ pub fn parse(text: &str) -> Result<Value, Problem> {
 pub fn read(document: &Value, pointer: &str) -> Result<f64, Problem> {
     match find(document, pointer)? {
         Value::Array(_) => Err(Problem::Ambiguous(format!(
-            "`{pointer}` is a list; for an array output, end its name with [] or give it take = \"all\""
+            "`{pointer}` is a list; for an array output, end its name with [] or \
+             give it take = \"all\""
         ))),
         found => number(found),
     }

@@ -43,7 +43,8 @@ pub enum Problem {
     #[error("the value is {0}, not a finite number")]
     NotFinite(String),
     #[error(
-        "`{0}` may hold a decimal comma; set env = {{ LC_ALL = \"C\" }} for the solver, or use a `regex` rule"
+        "`{0}` may hold a decimal comma; set env = {{ LC_ALL = \"C\" }} for the \
+         solver, or use a `regex` rule"
     )]
     DecimalComma(String),
 }

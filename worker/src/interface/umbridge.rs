@@ -126,7 +126,8 @@ impl Client {
         match sizes.iter().map(|&size| size as usize).sum::<usize>() {
             sum if sum == total => Ok(sizes.into_iter().map(|size| size as usize).collect()),
             sum => Err(Trouble::Server(format!(
-                "its model has {sum} {key}s, and the study {total}; list them in `{key}s`, in its order"
+                "its model has {sum} {key}s, and the study {total}; list them in \
+                 `{key}s`, in its order"
             ))),
         }
     }

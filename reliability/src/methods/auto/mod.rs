@@ -8,6 +8,7 @@
 //! All of it works on a [`Probe`], whose origin is safe.
 
 mod check;
+mod explain;
 mod gaps;
 mod learn;
 mod learnt;
@@ -315,7 +316,11 @@ impl<G: LimitState> Ladder<'_, G> {
         if high < 0.7 * least || low > 2.0 * most {
             let factor = (sampled.value / low.min(least)).max(high.max(most) / sampled.value);
             self.best = Some((Bounded { spread: factor.ln().sinh(), ..sampled }, false));
-            return Err(Unresolved::Unsuitable("subset simulation and importance sampling disagree; try `subset` with a larger `max_evaluations`".into()));
+            return Err(Unresolved::Unsuitable(
+                "subset simulation and importance sampling disagree; try `subset` \
+                 with a larger `max_evaluations`"
+                    .into(),
+            ));
         }
         self.best =
             self.best.filter(|(best, _)| best.spread < sampled.spread).or(Some((sampled, false)));
