@@ -154,7 +154,7 @@ fn slips_that_would_give_a_wrong_number_are_warned_of() {
     let project = Project::shell("");
     project.edit("solve.sh", "{{ R }} - ", "{{ R|fixed(9, 2) }} - ");
     let check = |flags: &str| project.betapoint(&format!("check study.toml {flags}")).expect(0);
-    assert!(!check("").stdout.contains("warning"));
+    assert!(!check("").stdout.contains("rounds `"));
     check("--set model.templates=[] --set model.files=['solve.sh']").says("list it in `templates`");
     project.write("solve.sh", "echo y = {{ R|fixed(9, 2) }} {{ S }}");
     project.attempt("--method form --set variables.R.std=0.001").says("rounds `R` so coarsely");

@@ -95,7 +95,7 @@ fn the_plate_stretches_as_in_calculix() {
             solve(&model.replace("nonlinear", analysis), &inputs).unwrap(),
             calculix(&deck, analysis, &loads, 13),
         );
-        eprintln!("{analysis}: {} and {}", ours["stretch"], theirs[0]);
+
         near(&ours["stretch"], theirs[0], 0.02);
     }
 }

@@ -65,7 +65,7 @@ pub async fn auto(
     let points = if learnt.is_empty() { survey.design_points() } else { learnt };
     let sign = g.sign();
     estimate.regions =
-        survey.anchors.iter().map(|anchor| &anchor.plane.alpha * anchor.plane.beta).collect();
+        survey.regions().map(|anchor| &anchor.plane.alpha * anchor.plane.beta).collect();
     estimate.profiles = survey.profiles;
     let curves =
         estimate.profiles.iter_mut().flat_map(|own| own.line.iter_mut().chain(&mut own.runs));

@@ -158,15 +158,21 @@ impl Survey {
         !self.anchors.is_empty() && self.anchors.iter().all(|anchor| anchor.smooth)
     }
 
-    /// The converged points that are not saddles, nearest first.
-    pub fn design_points(&self) -> Vec<Plane> {
+    /// The anchors that are not saddles, and so each stand for a region.
+    pub fn regions(&self) -> impl Iterator<Item = &Anchor> {
         let pairs = self.anchors.iter().zip(&self.decompositions);
-        let real = pairs.filter(|(anchor, terms)| {
-            anchor.smooth && (self.anchors.len() == 1 || terms.nearer_point().is_none())
-        });
+        pairs
+            .filter(|(_, terms)| self.anchors.len() == 1 || terms.nearer_point().is_none())
+            .map(|(anchor, _)| anchor)
+    }
+
+    /// Those that converged, nearest first.
+    pub fn design_points(&self) -> Vec<Plane> {
         // A borrowed point can be too far from the surface to be reported.
-        let real = real.filter(|(anchor, _)| anchor.tangent.off_surface().abs() < 0.2);
-        let mut planes: Vec<Plane> = real.map(|(anchor, _)| anchor.plane.clone()).collect();
+        let real = self
+            .regions()
+            .filter(|anchor| anchor.smooth && anchor.tangent.off_surface().abs() < 0.2);
+        let mut planes: Vec<Plane> = real.map(|anchor| anchor.plane.clone()).collect();
         planes.sort_by(|a, b| a.beta.total_cmp(&b.beta));
         planes
     }
