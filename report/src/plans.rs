@@ -6,16 +6,14 @@ use betapoint_common::result::{Answer, Design, DesignStatus, Sweep};
 
 use crate::export::{cell, csv, text};
 use crate::layout::{counted, number, plain, row, table};
-use crate::summary::answer_row;
+use crate::summary::answer_rows;
 
 /// A table for each limit state and system, and its warnings.
 pub fn sweep(sweep: &Sweep) -> Vec<String> {
     let curve = |(rank, (name, _)): (usize, (&String, _))| {
         let curve =
             sweep.cases.iter().filter_map(|case| Some((case.value, case.answers().nth(rank)?.1)));
-        let mut rows =
-            vec![row([&sweep.parameter, "pf", "95% interval", "beta", "verdict", "method"])];
-        rows.extend(curve.clone().map(|(value, answer)| answer_row(&value.to_string(), answer)));
+        let rows = answer_rows(&sweep.parameter, curve.clone());
         let warnings: String = merged_warnings(curve)
             .iter()
             .map(|warning| format!("warning: {}\n", plain(warning)))

@@ -76,12 +76,20 @@ pub fn progress(progress: &Progress) -> String {
 }
 
 fn answers(result: &StudyResult) -> String {
-    let mut rows = vec![row(["limit state", "pf", "95% interval", "beta", "verdict", "method"])];
-    rows.extend(result.answers().map(|(name, answer)| answer_row(name, answer)));
-    table("", &rows)
+    table("", &answer_rows("limit state", result.answers()))
 }
 
-pub(crate) fn answer_row(name: &str, answer: &Answer) -> Vec<String> {
+/// A table of answers, with `heading` above their labels.
+pub(crate) fn answer_rows<'a>(
+    heading: &str,
+    answers: impl Iterator<Item = (impl ToString, &'a Answer)>,
+) -> Vec<Vec<String>> {
+    let mut rows = vec![row([heading, "pf", "95% interval", "beta", "verdict", "method"])];
+    rows.extend(answers.map(|(label, answer)| answer_row(&label.to_string(), answer)));
+    rows
+}
+
+fn answer_row(name: &str, answer: &Answer) -> Vec<String> {
     let or_dash = |text: Option<String>| text.unwrap_or("-".into());
     let interval =
         or_dash(answer.interval.map(|[low, high]| format!("{} to {}", number(low), number(high))));

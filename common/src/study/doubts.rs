@@ -1,11 +1,12 @@
 //! What a study allows, but its author probably did not mean.
 
+use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use regex::Regex;
 
 use super::{Field, Problem, Solver, Study};
-use crate::model::{Template, is_element};
+use crate::model::{Template, groups};
 use crate::text;
 
 /// The most bytes of templates that are filled in to see whether they round too much.
@@ -114,23 +115,13 @@ fn rounded_away(
     room: &mut usize,
 ) -> Vec<String> {
     let ((centre, spreads), mut lost) = (problem.input_spreads(), Vec::new());
+    let ranges: HashMap<_, _> = groups(inputs).collect();
     for (name, _) in template.names() {
-        let is_own = |input: &String| {
-            *input == name || (is_element(input) && *input == format!("{name}[0]"))
-        };
-        let Some(first) =
-            inputs.iter().position(is_own).filter(|&first| spreads[first] > 0.0 && *room > 0)
-        else {
-            continue;
-        };
-        let count = inputs[first..]
-            .iter()
-            .take_while(|input| input.starts_with(&format!("{name}[")))
-            .count()
-            .max(1);
+        let own = ranges.get(name.as_str()).filter(|range| spreads[range.start] > 0.0 && *room > 0);
+        let Some(range) = own else { continue };
         let texts = [-0.25, 0.0, 0.25].map(|step| {
             let mut values = centre.clone();
-            (first..first + count).for_each(|input| values[input] += step * spreads[input]);
+            range.clone().for_each(|input| values[input] += step * spreads[input]);
             template.render(inputs, &values).ok()
         });
         *room = room.saturating_sub(

@@ -8,7 +8,7 @@ use betapoint_common::detail::FailedRun;
 use betapoint_common::mesh::Mesh;
 use betapoint_common::result::{Progress, Stage};
 use betapoint_common::run::{Inputs, Outcome, Outputs};
-use betapoint_common::study::{Analysis, Study};
+use betapoint_common::study::Study;
 use betapoint_reliability::Unresolved;
 use betapoint_reliability::rounds::Rounds;
 use indexmap::IndexSet;
@@ -22,10 +22,12 @@ const HELD: usize = 10_000_000;
 const OVERHEAD: usize = 200;
 /// The failed runs that the report lists.
 const MOST_FAILURES: usize = 20;
+/// The inputs that are kept of each. A field can have thousands.
+const MOST_INPUTS: usize = 200;
 
 pub struct Session<'a> {
     runner: &'a dyn Runner,
-    analysis: &'a Analysis,
+
     study: &'a Study,
     rounds: Rounds,
     state: RefCell<State>,
@@ -48,13 +50,7 @@ struct State {
 
 impl<'a> Session<'a> {
     pub fn new(runner: &'a dyn Runner, study: &'a Study) -> Self {
-        Self {
-            runner,
-            analysis: &study.analysis,
-            study,
-            rounds: Rounds::default(),
-            state: RefCell::default(),
-        }
+        Self { runner, study, rounds: Rounds::default(), state: RefCell::default() }
     }
 
     /// Runs `analysis` to its end, a round at a time.
@@ -92,8 +88,8 @@ impl<'a> Session<'a> {
     /// The points that the budget still allows, with the solver or without.
     pub fn budget(&self, solved: bool) -> usize {
         let state = self.state.borrow();
-        let points = self.analysis.max_points - state.progress.evaluations.points as usize;
-        if solved { points.min(self.analysis.max_runs - state.seen.len()) } else { points }
+        let points = self.study.analysis.max_points - state.progress.evaluations.points as usize;
+        if solved { points.min(self.study.analysis.max_runs - state.seen.len()) } else { points }
     }
 
     /// Counts `points` that need no solver, as one batch.
@@ -131,7 +127,7 @@ impl<'a> Session<'a> {
             let new = inputs.iter().flatten().map(|inputs| (fingerprint(inputs), inputs));
             new.filter(|(print, _)| !seen.contains(print)).collect()
         };
-        if self.state.borrow().seen.len() + new.len() > self.analysis.max_runs {
+        if self.state.borrow().seen.len() + new.len() > self.study.analysis.max_runs {
             return Err(Unresolved::OutOfBudget);
         }
         self.count_points(inputs.len())?;
@@ -143,7 +139,7 @@ impl<'a> Session<'a> {
 
     fn count_points(&self, more: usize) -> Result<(), Unresolved> {
         let points = &mut self.state.borrow_mut().progress.evaluations.points;
-        if *points + more as u64 > self.analysis.max_points as u64 {
+        if *points + more as u64 > self.study.analysis.max_points as u64 {
             return Err(Unresolved::OutOfBudget);
         }
         *points += more as u64;
@@ -191,7 +187,7 @@ impl<'a> Session<'a> {
                             .iter()
                             .cloned()
                             .zip(inputs.values())
-                            .take(OVERHEAD)
+                            .take(MOST_INPUTS)
                             .collect();
                         progress.failures.push(FailedRun { inputs, failure: failure.clone() });
                     }

@@ -4,8 +4,8 @@ use betapoint_common::result::{Answer, Design, DesignStatus, Iteration, Sweep, V
 
 use super::chart::{Plot, Style};
 use super::{Block, Card, answers};
-use crate::layout::{counted, number, row};
-use crate::summary::answer_row;
+use crate::layout::{counted, number};
+use crate::summary::answer_rows;
 
 /// Each limit state's and system's answers, by the parameter's value.
 fn curves(sweep: &Sweep) -> Vec<(&String, Vec<(f64, &Answer)>)> {
@@ -77,12 +77,11 @@ pub fn sweep(sweep: &Sweep) -> Vec<Block> {
             plot().chart("The fragility curve, with its 95% band; a ring is an unresolved case"),
             plot().logarithmic().chart("The same on a logarithmic scale"),
         ];
-        let head = row([&sweep.parameter, "pf", "95% interval", "beta", "verdict", "method"]);
-        let rows = curve.iter().map(|(value, answer)| answer_row(&value.to_string(), answer));
+
         [
             Block::Heading(name.clone()),
             Block::Charts(charts.into_iter().flatten().collect()),
-            Block::Table(std::iter::once(head).chain(rows).collect()),
+            Block::Table(answer_rows(&sweep.parameter, curve.iter().copied())),
         ]
     };
     curves(sweep).into_iter().flat_map(section).collect()
