@@ -13,6 +13,7 @@ mod harness;
 mod interfaces;
 mod manual;
 mod maps;
+mod released;
 mod report;
 mod restart;
 mod saved;

@@ -2,7 +2,7 @@
 
 use rustix::process::Signal;
 
-use crate::harness::{Project, copy_folder, is_alive, near, repository, runs, wait_until};
+use crate::harness::{Project, is_alive, near, runs, wait_until};
 
 #[test]
 fn sigkill_at_any_moment_repeats_only_the_runs_in_flight() {
@@ -91,21 +91,4 @@ fn limit_states_share_runs_and_formula_variables_cost_none() {
     near(&shared["limit_states"]["twice"]["beta"], 2.0, 1e-4);
     near(&shared["limit_states"]["free"]["beta"], 3.0, 1e-4);
     assert_eq!(runs(&shared), runs(&alone));
-}
-
-#[test]
-fn a_campaign_of_each_store_format_opens_whole() {
-    let fixtures = repository().join("cli/tests/stores").read_dir().unwrap();
-    let mut opened = 0;
-    for fixture in fixtures.map(|entry| entry.unwrap().path()).filter(|path| path.is_dir()) {
-        let project = Project::new("");
-        copy_folder(&fixture, &project.path(""));
-        std::fs::rename(project.path("campaign"), project.path("study.campaign")).unwrap();
-        project.betapoint("export study.toml").expect(0).says(&project.read("runs.csv"));
-        let result = project.run("");
-        near(&result["limit_states"]["g"]["beta"], 2.0, 1e-3);
-        assert_eq!(runs(&result), 0, "{}", fixture.display());
-        opened += 1;
-    }
-    assert!(opened > 0);
 }
