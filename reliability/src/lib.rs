@@ -5,9 +5,12 @@
 
 pub mod decomposition;
 pub mod design;
+mod design_point;
 pub mod distribution;
+mod erased;
 mod estimate;
 pub mod field;
+mod first_order;
 mod interval;
 mod joint;
 pub mod kriging;
@@ -18,14 +21,19 @@ mod mixture;
 pub mod multinormal;
 pub mod nataf;
 pub mod normal;
+mod points;
 pub mod random;
 pub mod roots;
 pub mod rounds;
 pub mod sampling;
 pub mod search;
 pub mod sensitivity;
+mod settings;
 mod special;
+mod standing;
 
-pub use estimate::{DesignPoint, Estimate, Probability, Standing, Unresolved};
+pub use design_point::DesignPoint;
+pub use estimate::Estimate;
 pub use joint::{Conditional, Correlation, CorrelationError, Joint, Physical, Standard};
 pub use limit_state::{Direct, Function, LimitState, Response, Stencil};
+pub use standing::{Probability, Standing, Unresolved};

@@ -5,9 +5,7 @@
 //! the support moves. A sampling method has no surface, and uses the score function.
 
 use crate::distribution::Marginal;
-use crate::lines::Line;
 use crate::multinormal::{self, Plane};
-use crate::search::Tangent;
 use crate::{Joint, Standard, normal};
 
 /// The numbers kept for one estimate, which bounds its points by the dimension.
@@ -66,44 +64,6 @@ impl Evidence {
             }
         };
         Self { facets: places.map(facet).collect(), samples: Vec::new() }
-    }
-
-    /// Of the tangent planes at design points, each moved to its distance in `betas`. If the
-    /// origin fails, it is the safe regions that add up.
-    pub(crate) fn of_tangents(tangents: &[&Tangent], betas: &[f64]) -> Self {
-        let sign = betas[0].signum();
-        let sets: Vec<_> = tangents
-            .iter()
-            .zip(betas)
-            .map(|(at, beta)| vec![Plane { alpha: at.alpha() * sign, beta: beta * sign }])
-            .collect();
-        let point = |own: usize| tangents[own].alpha() * tangents[own].beta();
-        Self::of_planes(&sets, |own, _| (0, point(own), tangents[own].gradient.norm())).scaled(sign)
-    }
-
-    /// Of a surrogate with this `gradient`, from a sample of its `lines`.
-    pub(crate) fn of_lines(
-        lines: impl ExactSizeIterator<Item = Line>,
-        gradient: impl Fn(&Line, &Standard) -> Standard,
-    ) -> Self {
-        let (count, mut facets) = (lines.len() as f64, Vec::new());
-        for line in lines {
-            for crossing in line.crossings.iter().filter(|crossing| crossing.at > line.from) {
-                let u = line.point(crossing.at);
-                let gradient = gradient(&line, &u);
-                // A line that only grazes the surface would have an unbounded weight.
-                let along = gradient.dot(&line.direction).abs().max(0.02 * gradient.norm());
-                let flux =
-                    &gradient * (line.weight * line.law.density(crossing.at) / along / count);
-                facets.extend(flux.norm().is_normal().then(|| Facet {
-                    u,
-                    flux,
-                    part: 0,
-                    steepness: gradient.norm(),
-                }));
-            }
-        }
-        Self { facets, samples: Vec::new() }
     }
 
     /// Of `samples`, which stand for the probability `mass`.

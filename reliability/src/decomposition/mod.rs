@@ -3,6 +3,7 @@
 mod bivariate;
 mod curve;
 mod frame;
+mod parabolas;
 mod patchwork;
 mod probability;
 mod product;
@@ -10,6 +11,7 @@ mod product;
 pub use bivariate::Bivariate;
 pub use curve::Curve;
 pub use frame::Frame;
+pub use parabolas::Parabolas;
 pub(crate) use patchwork::Patchwork;
 pub use product::Along;
 

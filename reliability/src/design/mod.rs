@@ -10,8 +10,9 @@ mod tracker;
 use approximation::{Asymptotes, Slope};
 use tracker::{Tracker, at_means};
 
+use crate::erased::{Erased, Pending};
 use crate::limit_state::together;
-use crate::methods::Settings;
+use crate::settings::Settings;
 use crate::{LimitState, Standard, Unresolved};
 
 /// A design's difference step, relative to its value: six printed digits leave a slope good to 0.1%.
@@ -33,6 +34,26 @@ pub trait Space {
 
     /// The variables' means at `design`, in standard space.
     fn mean(&self, design: &[f64]) -> Result<Standard, Unresolved>;
+}
+
+/// Any [`Space`], so that the optimiser is compiled once.
+struct ErasedSpace<'a> {
+    part: AtDesign<'a>,
+    mean: &'a dyn Fn(&[f64]) -> Result<Standard, Unresolved>,
+}
+
+type AtDesign<'a> = &'a dyn Fn(usize, &[f64]) -> Result<Erased<'a>, Unresolved>;
+
+impl<'a> Space for ErasedSpace<'a> {
+    type Part = Erased<'a>;
+
+    fn part(&self, part: usize, design: &[f64]) -> Result<Self::Part, Unresolved> {
+        (self.part)(part, design)
+    }
+
+    fn mean(&self, design: &[f64]) -> Result<Standard, Unresolved> {
+        (self.mean)(design)
+    }
 }
 
 /// What a constraint asks for.
@@ -184,6 +205,19 @@ impl<'a> Optimiser<'a> {
 
     /// Steps until the design has settled, whether or not it is feasible.
     pub async fn settle(&mut self, space: &impl Space) -> Result<(), Unresolved> {
+        let space = ErasedSpace {
+            part: &|part, design| Ok(Erased::new(Box::new(space.part(part, design)?))),
+            mean: &|design| space.mean(design),
+        };
+        self.settle_erased(&space).await
+    }
+
+    #[inline(never)]
+    fn settle_erased<'s>(&'s mut self, space: &'s ErasedSpace) -> Pending<'s, ()> {
+        Box::pin(self.iterate(space))
+    }
+
+    async fn iterate(&mut self, space: &ErasedSpace<'_>) -> Result<(), Unresolved> {
         let (task, mut last_good, mut setbacks) = (self.task, None::<Standard>, 0);
         while self.history.len() < task.max_iterations {
             let (site, nested) =

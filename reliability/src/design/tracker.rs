@@ -4,9 +4,9 @@ use super::approximation::Slope;
 use super::{Constraint, Demand, Site, Space};
 use crate::decomposition::{Decomposition, Frame};
 use crate::limit_state::{respond, together};
-use crate::methods::Settings;
 use crate::multinormal::{self, Plane};
 use crate::search::{self, Differences, Tangent};
+use crate::settings::Settings;
 use crate::{LimitState, Probability, Standard, Unresolved, normal};
 
 /// A limit state with this much more index than it needs is not worth a decomposition.

@@ -54,7 +54,12 @@ impl Family {
         match self {
             Self::Normal => u,
             Self::Lognormal { sigma } => (sigma * u).exp(),
-            _ => self.quantile(Tails::at(u)),
+            Self::Uniform
+            | Self::Gamma { .. }
+            | Self::Beta { .. }
+            | Self::Gumbel
+            | Self::Frechet { .. }
+            | Self::Weibull { .. } => self.quantile(Tails::at(u)),
         }
     }
 

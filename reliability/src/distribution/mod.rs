@@ -65,7 +65,10 @@ impl Marginal {
         let (least, most) = match self.family {
             Family::Normal | Family::Gumbel => (f64::NEG_INFINITY, f64::INFINITY),
             Family::Uniform | Family::Beta { .. } => (0.0, 1.0),
-            _ => (0.0, f64::INFINITY),
+            Family::Lognormal { .. }
+            | Family::Gamma { .. }
+            | Family::Frechet { .. }
+            | Family::Weibull { .. } => (0.0, f64::INFINITY),
         };
         let [a, b] = [least, most].map(|z| self.location + self.scale * z);
         self.truncation

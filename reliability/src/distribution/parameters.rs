@@ -79,7 +79,12 @@ impl Kind {
             Self::Normal | Self::Beta | Self::Gumbel | Self::GumbelMin => {
                 &["mean", "std", "cov", "lower", "upper"]
             }
-            _ => &["mean", "std", "cov", "shift", "lower", "upper"],
+            Self::Lognormal
+            | Self::Exponential
+            | Self::Rayleigh
+            | Self::Gamma
+            | Self::Frechet
+            | Self::Weibull => &["mean", "std", "cov", "shift", "lower", "upper"],
         };
         [self.own(), common].concat()
     }
@@ -92,7 +97,13 @@ impl Kind {
             Self::Exponential => "`rate`, `scale` or `mean` alone".into(),
             Self::Rayleigh => "`scale` or `mean` alone".into(),
             Self::Gamma => "`shape` with `scale` or `rate`".into(),
-            _ => format!("`{}`", self.own().join("` and `")),
+            Self::Lognormal
+            | Self::Uniform
+            | Self::Beta
+            | Self::Gumbel
+            | Self::GumbelMin
+            | Self::Frechet
+            | Self::Weibull => format!("`{}`", self.own().join("` and `")),
         };
         format!("give either `mean` with `std` or `cov`, or {own}")
     }
@@ -164,7 +175,16 @@ impl Kind {
         let one_parameter = match self {
             Self::Exponential => Some(Family::Weibull { shape: 1.0 }),
             Self::Rayleigh => Some(Family::Weibull { shape: 2.0 }),
-            _ => None,
+            Self::Normal
+            | Self::Lognormal
+            | Self::Uniform
+            | Self::Gamma
+            | Self::Beta
+            | Self::Gumbel
+            | Self::GumbelMin
+            | Self::Frechet
+            | Self::Weibull
+            | Self::Constant => None,
         };
         if let Some(family) = one_parameter {
             if !given.has("std") && !given.has("cov") {
@@ -203,7 +223,9 @@ impl Kind {
             Self::Gumbel => matched(Family::Gumbel, 1.0),
             Self::GumbelMin => matched(Family::Gumbel, -1.0),
             Self::Beta => beta_by_moments(mean, (spread, std), given.bounds(0.0, 1.0)?),
-            _ => matched(one_parameter.unwrap_or(Family::Normal), 1.0),
+            Self::Exponential => matched(Family::Weibull { shape: 1.0 }, 1.0),
+            Self::Rayleigh => matched(Family::Weibull { shape: 2.0 }, 1.0),
+            Self::Normal | Self::Constant => matched(Family::Normal, 1.0),
         }
     }
 }

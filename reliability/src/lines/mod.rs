@@ -3,6 +3,7 @@
 //! A surrogate predicts where a line crosses the limit-state surface. A few runs on the line then
 //! find where it really does.
 
+mod evidence;
 pub mod rays;
 pub mod trace;
 

@@ -1,17 +1,15 @@
 //! The methods that approximate the surface around design points.
 
-use super::{Reference, Settings};
 use crate::decomposition::{Bivariate, Decomposition, Frame, Patchwork};
+use crate::erased::Erased;
+use crate::first_order::{either, first_order};
 use crate::limit_state::{at_once, together};
 use crate::lines::rays::Rays;
 use crate::mixture::largest;
-use crate::multinormal::{self, Plane};
-use crate::normal::Tails;
 use crate::search::{self, Mpp};
 use crate::sensitivity::Evidence;
-use crate::{
-    Estimate, Function, Joint, LimitState, Physical, Probability, Standard, Standing, Unresolved,
-};
+use crate::settings::{Reference, Settings};
+use crate::{Estimate, Function, Joint, LimitState, Physical, Probability, Standard, Unresolved};
 
 /// The first-order reliability method: pf = Φ(-β) (Hasofer and Lind; Wei 2006, 2.4.3).
 pub async fn form(
@@ -72,44 +70,6 @@ pub async fn bivariate(
 
 pub(super) async fn find(g: &impl LimitState, settings: &Settings) -> Result<Vec<Mpp>, Unresolved> {
     search::design_points(g, &settings.search, settings.design_points, settings.seed).await
-}
-
-/// FORM's answer from `points`, which are not empty.
-pub(crate) fn first_order(points: &[Mpp], joint: &Joint) -> Estimate {
-    let betas: Vec<f64> = points.iter().map(Mpp::beta).collect();
-    let probability = either(points, &betas);
-    let mut estimate = Estimate::new(Standing::Approximate(probability));
-    estimate.evidence = evidence(points, &betas);
-    estimate.approximate("form", probability);
-    estimate.design_points.extend(points.iter().map(|mpp| mpp.describe(joint)));
-    if points.len() == 1 && points[0].restarted() {
-        estimate.warnings.push(
-            "the gradient at the medians led nowhere, so the design point comes from an arbitrary \
-             start; there are probably others, and pf may be several times too low"
-                .into(),
-        );
-    }
-    estimate
-}
-
-/// The probability of failing at any of `points`, each as a plane at its distance in `betas`.
-/// If the origin fails, it is the safe regions that add up.
-pub(super) fn either(points: &[Mpp], betas: &[f64]) -> Probability {
-    if let [beta] = betas {
-        return Probability::of_beta(*beta);
-    }
-    let sign = points[0].beta().signum();
-    let plane =
-        |(mpp, beta): (&Mpp, &f64)| vec![Plane { alpha: mpp.alpha() * sign, beta: beta * sign }];
-    let tails = Tails::from_below(multinormal::union(
-        &points.iter().zip(betas).map(plane).collect::<Vec<_>>(),
-    ));
-    Probability::of_tails(if sign < 0.0 { tails.flipped() } else { tails })
-}
-
-/// The surface that goes with [`either`].
-pub(super) fn evidence(points: &[Mpp], betas: &[f64]) -> Evidence {
-    Evidence::of_tangents(&points.iter().map(Mpp::tangent).collect::<Vec<_>>(), betas)
 }
 
 /// Univariate decompositions at the design points, or one at the mean.
@@ -229,21 +189,21 @@ impl Expansion {
 /// The failure probability of a cheap `surrogate`, whose surface passes `near` these points.
 pub(super) fn integrate(
     dimension: usize,
-    surrogate: &(impl Fn(&Standard) -> f64 + Sync),
+    surrogate: &(dyn Fn(&Standard) -> f64 + Sync),
     mut near: Vec<Standard>,
     settings: &Settings,
 ) -> Result<(Probability, Evidence), Unresolved> {
     if near.is_empty() {
         let found = at_once(search::design_points(
-            &Function(dimension, surrogate),
+            &Erased::new(&Function(dimension, surrogate)),
             &settings.search,
             4,
             settings.seed,
         ));
         near.extend(found.iter().flatten().map(Mpp::u));
     }
-    let rays = Rays::converged(surrogate, dimension, &near, settings.seed);
-    Some((rays.probability(), rays.evidence(surrogate)))
+    let rays = Rays::converged(&surrogate, dimension, &near, settings.seed);
+    Some((rays.probability(), rays.evidence(&surrogate)))
         .filter(|(probability, _)| probability.beta.is_finite())
         .ok_or_else(|| {
             Unresolved::Unsuitable("the decomposition never crosses 0; try `auto`".into())

@@ -4,49 +4,21 @@
 
 use nalgebra::{Complex, DMatrix};
 
-use super::Settings;
-use super::at_design_point::{either, evidence, find, first_order};
+use super::at_design_point::find;
 use crate::decomposition::Frame;
+use crate::first_order::{either, evidence, first_order};
 use crate::limit_state::together;
 use crate::lines::{Crossing, Law, Line, trace};
 use crate::normal::{self, Tails};
 use crate::search::{Differences, Mpp};
+use crate::settings::{Fit, Formula, Settings};
 use crate::{Estimate, Joint, LimitState, Standard, Standing, Unresolved};
 
 /// The step of second differences, in standard deviations: six printed digits leave a curvature
 /// good to 1e-3, and fourth derivatives bias it about as little.
 const STEP: f64 = 0.2;
 
-/// How the paraboloid is fitted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Fit {
-    /// To the second derivatives at the design point.
-    #[default]
-    Curvature,
-    /// To two points of the surface on each axis, which bears noise and takes fewer runs.
-    Point,
-}
-
-/// A formula for the probability beyond a paraboloid.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Formula {
-    /// Asymptotically exact.
-    Breitung,
-    /// The same, better at small β.
-    #[default]
-    Hohenbichler,
-    /// With two more terms.
-    Tvedt,
-}
-
 impl Formula {
-    /// Every formula, with its name in a study file.
-    pub const NAMED: [(&'static str, Self); 3] = [
-        ("breitung", Self::Breitung),
-        ("hohenbichler", Self::Hohenbichler),
-        ("tvedt", Self::Tvedt),
-    ];
-
     /// The generalised index of the paraboloid at the signed distance `beta`, if there is one.
     pub(super) fn index(self, beta: f64, curvatures: &[f64]) -> Option<f64> {
         let (b, tail) = (beta.abs(), normal::cdf(-beta.abs()));

@@ -5,8 +5,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::tally::{Source, Tally};
 use crate::interval::Z;
-use crate::methods::Settings;
 use crate::mixture::Mixture;
+use crate::settings::Settings;
 use crate::{Estimate, LimitState, Probability, Standing, Unresolved, normal};
 
 /// Samples at each f, unless `samples` says otherwise.

@@ -5,7 +5,7 @@ use super::tally::point;
 use crate::interval::{Bounded, student};
 use crate::limit_state::together;
 use crate::lines::{Law, Line, trace};
-use crate::methods::Settings;
+use crate::settings::Settings;
 use crate::{Estimate, LimitState, Standard, Standing, Unresolved};
 
 /// The rays end where this much probability is left beyond them.

@@ -2,9 +2,10 @@
 
 use super::tally::{Source, Tally, point};
 use super::{Points, next_count};
+use crate::first_order::first_order;
 use crate::limit_state::respond;
-use crate::methods::{Settings, first_order};
 use crate::mixture::Mixture;
+use crate::settings::Settings;
 use crate::{Estimate, Joint, LimitState, Standard, Standing, Unresolved, normal, search};
 
 /// The first batch: enough to size the next.

@@ -5,7 +5,6 @@
 mod asymptotic;
 mod directional;
 mod importance;
-mod points;
 mod subset;
 mod tally;
 
@@ -13,11 +12,11 @@ pub use asymptotic::asymptotic;
 pub use directional::directional;
 pub(crate) use importance::{adapt, from_mixture, try_origin, weigh};
 pub use importance::{adaptive, importance, monte_carlo};
-pub use points::Points;
 pub(crate) use subset::descend_levels;
 pub use subset::subset;
 
 use crate::interval::Bounded;
+pub use crate::points::Points;
 
 /// How many samples to have next, when `done` of them gave `so_far`. Rounds are wall-clock time,
 /// so it aims a little past the need, but grows at most fourfold on the word of a rough estimate.

@@ -1,9 +1,9 @@
 //! Subset simulation (Au and Beck): a small probability as a product of larger ones.
 
 use crate::interval::{Bounded, Z};
-use crate::methods::Settings;
 use crate::random::Seed;
 use crate::sensitivity::{Evidence, most_points};
+use crate::settings::Settings;
 use crate::{Estimate, LimitState, Standard, Standing, Unresolved};
 
 /// The share of a level's samples that seeds the next. Each chain then takes five rounds.

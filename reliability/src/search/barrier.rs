@@ -1,6 +1,7 @@
 //! Several design points, by raising a bulge over each one found (Wei 2006, appendix C).
 
 use super::{Mpp, Search, descend, descend_while, nearest_point};
+use crate::erased::Erased;
 use crate::random::Seed;
 use crate::{LimitState, Response, Standard, Unresolved};
 
@@ -21,7 +22,7 @@ pub async fn design_points(
     // Each bulge costs a search, and one that finds nothing new twice over ends the hunt.
     let mut misses = 0;
     while found.len() < most && misses < 2 {
-        let bulged = Bulged { g, found: &found };
+        let bulged = Erased::new(Box::new(Bulged { g, found: &found }));
         let mut start = found.iter().map(Mpp::u).sum::<Standard>() * -AWAY;
         // On a symmetric surface the way back through the origin leads straight to the bulge.
         let aside = seed
@@ -39,7 +40,9 @@ pub async fn design_points(
             last = at.u.clone();
             true
         };
-        let next = match descend_while(&bulged, &start, &rough, &[], &mut remember).await {
+        let way = descend_while(&bulged, &start, &rough, &[], &mut remember).await;
+        drop(bulged);
+        let next = match way {
             Err(Unresolved::OutOfBudget) => Err(Unresolved::OutOfBudget),
             _ => descend(g, &last, search).await,
         };

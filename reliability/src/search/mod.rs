@@ -162,7 +162,7 @@ pub(crate) async fn descend_while(
     start: &Standard,
     search: &Search,
     known: &[Standard],
-    go_on: &mut impl FnMut(&Tangent) -> bool,
+    go_on: &mut dyn FnMut(&Tangent) -> bool,
 ) -> Result<Mpp, Unresolved> {
     g.progress("searching for the design point", None);
     let mut differences = Differences::new(g);
@@ -204,7 +204,9 @@ pub(crate) async fn descend_while(
             Algorithm::GradientProjection => {
                 projection::step(g, &mut differences, &mut length, &here).await?
             }
-            _ => quadratic::step(g, &mut differences, &mut curvature, &here).await?,
+            Algorithm::Sqp | Algorithm::Hlrf => {
+                quadratic::step(g, &mut differences, &mut curvature, &here).await?
+            }
         };
         here = match next {
             Some(next) => next,

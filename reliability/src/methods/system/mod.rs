@@ -5,15 +5,18 @@
 mod composite;
 
 use composite::{Composite, Logic};
-use futures::future::join_all;
+use futures::future::{join_all, ready};
 
 use super::at_design_point::{Expansion, find, integrate};
-use super::{Method, Settings, attempt, auto, sorm};
+use super::single::attempt;
+use super::{auto, sorm};
+use crate::erased::{Erased, Pending};
 use crate::limit_state::{respond, together};
 use crate::mixture::{Mixture, largest};
 use crate::multinormal::{self, Plane};
 use crate::search::{self, Mpp, Search, Tangent};
 use crate::sensitivity::Evidence;
+use crate::settings::{Method, Settings};
 use crate::{
     DesignPoint, Estimate, Joint, LimitState, Probability, Standard, Unresolved, normal, sampling,
 };
@@ -27,6 +30,15 @@ struct Mode {
     parts: Vec<usize>,
 }
 
+/// What a method makes of the cut sets' design points.
+#[derive(Clone, Copy)]
+enum Approximation {
+    Planes,
+    EquivalentPlanes,
+    Decompositions,
+    Samples,
+}
+
 /// Estimates the failure probability of the system whose `cut_sets` list positions in `parts`.
 pub async fn analyse_system<G: LimitState>(
     parts: &[G],
@@ -34,15 +46,35 @@ pub async fn analyse_system<G: LimitState>(
     joint: &Joint,
     settings: &Settings,
 ) -> Estimate {
-    let answer = match settings.method {
-        Method::Fosm => Err(Unresolved::Unsuitable(
+    let parts: Vec<Erased> = parts.iter().map(Erased::new).collect();
+    by_method(&parts, cut_sets, joint, settings).await.unwrap_or_else(Estimate::from)
+}
+
+#[inline(never)]
+fn by_method<'a>(
+    parts: &'a [Erased],
+    cut_sets: &'a [Vec<usize>],
+    joint: &'a Joint,
+    settings: &'a Settings,
+) -> Pending<'a, Estimate> {
+    let approximate = |how| Box::pin(approximated(parts, cut_sets, joint, settings, how));
+    match settings.method {
+        Method::Fosm => Box::pin(ready(Err(Unresolved::Unsuitable(
             "`fosm` has no answer for a system; try `form` or `auto`".into(),
-        )),
-        Method::Auto => verified(parts, cut_sets, joint, settings).await,
-        method if method.only_samples() => sampled(parts, cut_sets, joint, settings).await,
-        _ => approximated(parts, cut_sets, joint, settings).await,
-    };
-    answer.unwrap_or_else(Estimate::from)
+        )))),
+        Method::Auto => Box::pin(verified(parts, cut_sets, joint, settings)),
+        Method::Form => approximate(Approximation::Planes),
+        Method::Sorm | Method::UnivariateIntegration => {
+            approximate(Approximation::EquivalentPlanes)
+        }
+        Method::Univariate | Method::Bivariate => approximate(Approximation::Decompositions),
+        Method::Importance => approximate(Approximation::Samples),
+        Method::MonteCarlo
+        | Method::Adaptive
+        | Method::Directional
+        | Method::Subset
+        | Method::Asymptotic => Box::pin(sampled(parts, cut_sets, joint, settings)),
+    }
 }
 
 /// The size of each part's g at the origin.
@@ -62,7 +94,8 @@ async fn sampled<G: LimitState>(
     settings: &Settings,
 ) -> Result<Estimate, Unresolved> {
     let scales = sizes(parts).await?;
-    attempt(&Composite::new(parts, Logic { cut_sets, scales: &scales }), joint, settings).await
+    let system = Composite::new(parts, Logic { cut_sets, scales: &scales });
+    attempt(&Erased::new(&system), joint, settings).await
 }
 
 /// `auto` on the system as one limit state, started at its cut sets' design points.
@@ -90,8 +123,8 @@ async fn verified<G: LimitState>(
     };
     let starts = join_all(cut_sets.iter().map(start)).await.into_iter().flatten().collect();
     let settings = Settings { starts, borrowing: false, swept: false, ..settings.clone() };
-    let mut estimate =
-        auto(&Composite::new(parts, Logic { cut_sets, scales: &scales }), joint, &settings).await?;
+    let system = Composite::new(parts, Logic { cut_sets, scales: &scales });
+    let mut estimate = attempt(&Erased::new(&system), joint, &settings).await?;
     attribute(&mut estimate.evidence, &leads.iter().map(Option::as_ref).collect::<Vec<_>>());
     Ok(estimate)
 }
@@ -111,6 +144,7 @@ async fn approximated<G: LimitState>(
     cut_sets: &[Vec<usize>],
     joint: &Joint,
     settings: &Settings,
+    approximation: Approximation,
 ) -> Result<Estimate, Unresolved> {
     let points = together(parts.iter().map(|g| find(g, settings))).await?;
     let modes_of = async |set: &Vec<usize>| -> Result<Vec<Mode>, Unresolved> {
@@ -157,22 +191,22 @@ async fn approximated<G: LimitState>(
     });
     let (logic, near) =
         (Logic { cut_sets, scales: &scales }, modes.iter().map(|mode| mode.u.clone()));
-    let probability = match settings.method {
-        Method::Form => return Ok(estimate),
-        Method::Importance => {
+    let probability = match approximation {
+        Approximation::Planes => return Ok(estimate),
+        Approximation::Samples => {
             let mixture = Mixture::new(
                 near.map(|u| (normal::cdf(-u.norm()), u)).map(|(share, u)| (u, share)).collect(),
             );
+            let system = Composite::new(parts, logic);
             let sampled =
-                sampling::from_mixture(&Composite::new(parts, logic), mixture, false, settings)
-                    .await?;
+                sampling::from_mixture(&Erased::new(&system), mixture, false, settings).await?;
             return Ok(Estimate {
                 standing: sampled.standing,
                 evidence: sampled.evidence,
                 ..estimate
             });
         }
-        Method::Sorm | Method::UnivariateIntegration => {
+        Approximation::EquivalentPlanes => {
             let probability = equivalent_planes(parts, cut_sets, &points, settings).await?;
             let first_order = Probability::of(multinormal::union(&planes));
             estimate.evidence = estimate
@@ -180,7 +214,7 @@ async fn approximated<G: LimitState>(
                 .scaled(normal::pdf(probability.beta) / normal::pdf(first_order.beta));
             probability
         }
-        _ => {
+        Approximation::Decompositions => {
             let mut expansions =
                 together(parts.iter().map(|g| Expansion::of(g, joint, settings))).await?;
             let bivariate =

@@ -1,10 +1,9 @@
 //! What the user may choose about an analysis.
 
-use super::{Fit, Formula};
 use crate::Standard;
 use crate::decomposition::Along;
+use crate::points::Points;
 use crate::random::Seed;
-use crate::sampling::Points;
 use crate::search::Search;
 
 /// A way to estimate a failure probability.
@@ -52,10 +51,21 @@ impl Method {
 
     /// Whether it samples with no search first.
     pub fn only_samples(self) -> bool {
-        matches!(
-            self,
-            Self::MonteCarlo | Self::Adaptive | Self::Directional | Self::Subset | Self::Asymptotic
-        )
+        match self {
+            Self::MonteCarlo
+            | Self::Adaptive
+            | Self::Directional
+            | Self::Subset
+            | Self::Asymptotic => true,
+            Self::Auto
+            | Self::Fosm
+            | Self::Form
+            | Self::Sorm
+            | Self::Univariate
+            | Self::UnivariateIntegration
+            | Self::Bivariate
+            | Self::Importance => false,
+        }
     }
 }
 
@@ -67,6 +77,37 @@ pub enum Reference {
     DesignPoint,
     /// At the variables' means, in their own axes.
     Mean,
+}
+
+/// How `sorm` fits its paraboloid.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Fit {
+    /// To the second derivatives at the design point.
+    #[default]
+    Curvature,
+    /// To two points of the surface on each axis, which bears noise and takes fewer runs.
+    Point,
+}
+
+/// A formula for the probability beyond a paraboloid.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Formula {
+    /// Asymptotically exact.
+    Breitung,
+    /// The same, better at small β.
+    #[default]
+    Hohenbichler,
+    /// With two more terms.
+    Tvedt,
+}
+
+impl Formula {
+    /// Every formula, with its name in a study file.
+    pub const NAMED: [(&'static str, Self); 3] = [
+        ("breitung", Self::Breitung),
+        ("hohenbichler", Self::Hohenbichler),
+        ("tvedt", Self::Tvedt),
+    ];
 }
 
 /// What the user may choose about an analysis.
