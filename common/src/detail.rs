@@ -6,6 +6,11 @@ use crate::mesh::Mesh;
 use crate::result::{ByName, Location};
 use crate::run::Failure;
 
+/// The folder of a campaign that holds its maps.
+pub const MAPS_FOLDER: &str = "maps";
+/// The one that holds its fields at the design points.
+pub const FIELDS_FOLDER: &str = "fields";
+
 /// Of one answer.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Detail {

@@ -8,7 +8,7 @@ use betapoint_reliability::search::{Algorithm, Search};
 
 use super::error::{Fault, Place};
 use super::file::AnalysisTable;
-use super::scope::{Scope, choice};
+use super::scope::{Scope, named};
 
 /// The default budget of solver runs.
 const SOLVER_BUDGET: usize = 5000;
@@ -109,14 +109,4 @@ pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Ana
     let max_points =
         if has_model { max_runs.max(FORMULA_BUDGET) } else { budget.unwrap_or(FORMULA_BUDGET) };
     Ok(Analysis { settings, max_runs, max_points, sensitivities: table.sensitivities.clone() })
-}
-
-/// The choice under `key`, or its default.
-pub fn named<T: Copy + Default>(
-    place: &Place,
-    key: &str,
-    text: &Option<String>,
-    known: &[(&str, T)],
-) -> Result<T, Fault> {
-    text.as_ref().map_or(Ok(T::default()), |text| choice(&place.key(key), key, text, known))
 }

@@ -5,26 +5,39 @@ use std::path::Path;
 
 use super::error::{Fault, Place};
 use super::files::unreadable;
+use crate::model::Model;
 use crate::sheet::{self, Row};
 use crate::text;
 
 /// Their texts, by the names that the study gives them.
 pub type Texts = BTreeMap<String, String>;
 
-#[derive(Debug, Default)]
+/// Where a study's files come from.
+#[derive(Clone, Copy, Debug)]
+pub enum Origin<'a> {
+    Folder(&'a Path),
+    /// A submitted study has no folder, and brings its model if it has one.
+    Packed(Option<&'a Model>),
+}
+
+#[derive(Debug)]
 pub struct Attached<'a> {
-    /// Where to find those that are not here yet. A submitted study has no folder.
-    pub folder: Option<&'a Path>,
+    pub origin: Origin<'a>,
     pub texts: Texts,
     pub warnings: Vec<String>,
 }
 
-impl Attached<'_> {
+impl<'a> Attached<'a> {
+    pub fn new(origin: Origin<'a>, texts: Texts) -> Self {
+        Self { origin, texts, warnings: Vec::new() }
+    }
+
     /// The text of the file that `place` calls `name`.
     pub fn text(&mut self, place: &Place, name: &str) -> Result<&str, Fault> {
-        if let Some(path) =
-            self.folder.filter(|_| !self.texts.contains_key(name)).map(|folder| folder.join(name))
+        if let Origin::Folder(folder) = self.origin
+            && !self.texts.contains_key(name)
         {
+            let path = folder.join(name);
             let bytes = text::read_file(&path).map_err(unreadable(place, &path))?;
             let text = self.decode(name, &bytes);
             self.texts.insert(name.into(), text);

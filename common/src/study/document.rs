@@ -6,10 +6,9 @@ use serde_path_to_error::Segment;
 use toml::{Table, Value};
 
 use super::attached::Attached;
-use super::error::{Fault, Place};
+use super::error::{Fault, Lines, Place, Source, StudyError};
 use super::file::StudyFile;
-use super::tables::{self, Lines};
-use super::{Source, StudyError, spelling};
+use super::{spelling, tables};
 use crate::suggest;
 
 /// The sections whose keys are the user's own names. A mistyped one after `--set` would define

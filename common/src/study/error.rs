@@ -1,5 +1,6 @@
 //! Errors that point at a line of the study file.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,6 +9,9 @@ use miette::{Diagnostic, NamedSource, SourceSpan};
 use toml::de::{DeTable, DeValue};
 
 use crate::formula::FormulaError;
+
+/// For each entry that came from a table, its file and line.
+pub type Lines = HashMap<Place, String>;
 
 /// A study that cannot be used.
 #[derive(Debug, thiserror::Error, Diagnostic)]
@@ -70,7 +74,7 @@ pub(crate) struct Fault {
 
 impl Fault {
     /// The same with its table's file and line, if it is in an entry that came from one.
-    pub fn among(mut self, lines: &super::tables::Lines) -> Self {
+    pub fn among(mut self, lines: &Lines) -> Self {
         if let Some(line) = lines.get(&Place(self.place.0.iter().take(2).cloned().collect())) {
             self.problem = format!("{line}: {}", self.problem);
         }

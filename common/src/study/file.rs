@@ -11,10 +11,9 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::error::Place;
+use super::error::{Lines, Place};
 use super::places::Places;
 use super::schema::{Distribution, methods};
-use super::tables::Lines;
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
@@ -23,7 +22,7 @@ pub struct StudyFile {
     /// Fixed numbers, by name.
     pub parameters: IndexMap<String, Number>,
     /// The random variables, or the name of a CSV file of them.
-    #[schemars(with = "OrTable<String, IndexMap<String, OrTable<Number, Distribution>>>")]
+    #[schemars(with = "OrTable<String, IndexMap<String, OrTable<Number, Distribution<Number>>>>")]
     pub variables: IndexMap<String, OrTable<Number, IndexMap<String, Number>>>,
     /// Pearson correlations, or the name of a CSV file with their matrix.
     #[schemars(with = "OrTable<String, Vec<CorrelationEntry>>")]
@@ -63,7 +62,7 @@ pub struct FieldEntry {
     pub variance: Option<Number>,
     pub modes: Option<Number>,
     #[serde(flatten)]
-    #[schemars(with = "Distribution")]
+    #[schemars(with = "Distribution<Number>")]
     pub marginal: IndexMap<String, Number>,
     #[serde(skip)]
     pub places: Arc<Places>,
@@ -77,6 +76,21 @@ pub enum Lengths {
 }
 
 impl StudyFile {
+    /// The objective, and then each deterministic constraint.
+    pub fn design_terms(&self) -> Vec<(Place, &Number)> {
+        let (place, Some(table)) = (Place::of("design"), &self.design) else { return Vec::new() };
+        let goals = [("minimize", &table.minimize), ("maximize", &table.maximize)];
+        let margins = table.constraints.iter().filter_map(|(name, entry)| match entry {
+            OrTable::Short(formula) => Some((place.key("constraints").key(name), formula)),
+            OrTable::Table(_) => None,
+        });
+        goals
+            .into_iter()
+            .filter_map(|(key, formula)| Some((place.key(key), formula.as_ref()?)))
+            .chain(margins)
+            .collect()
+    }
+
     /// The parameters, and the design variables, which can stand wherever those do.
     pub fn parameter_names(&self) -> impl Iterator<Item = &String> {
         self.parameters.keys().chain(self.design.iter().flat_map(|design| design.variables.keys()))

@@ -8,7 +8,7 @@ use betapoint_reliability::Standard;
 use betapoint_reliability::random::Seed;
 
 use super::fields::Field;
-use super::problem::{Problem, Quantity, Table};
+use super::problem::{Input, Problem, Quantity, Table};
 use crate::run::{Inputs, Outputs};
 
 /// The step for differentiating formulas, which are exact to 16 digits: in standard space, or
@@ -16,13 +16,6 @@ use crate::run::{Inputs, Outputs};
 const STEP: f64 = 1e-5;
 /// The axes that are differenced in one table.
 const BATCH: usize = 32;
-
-#[derive(Clone, Debug)]
-pub enum Input {
-    Scalar(Quantity),
-    /// By its position among the fields.
-    Field(usize),
-}
 
 impl Problem {
     /// The random variables that reach the solver.

@@ -8,11 +8,13 @@ mod correlations;
 mod document;
 mod doubts;
 mod error;
+mod field_points;
 mod fields;
 mod file;
 mod files;
 mod inputs;
 mod interface;
+mod joint;
 mod outputs;
 mod places;
 mod plan;
@@ -31,13 +33,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use analysis::Analysis;
-use attached::{Attached, Texts};
+use attached::{Attached, Origin, Texts};
 pub use error::{Source, StudyError};
 pub use fields::Field;
 use indexmap::IndexMap;
 pub use plan::{Design, Plan};
 pub use problem::{Problem, Quantity, Table};
-pub use schema::schema;
 pub use solver::{OnFailure, Solver};
 pub use systems::System;
 pub use variables::Variable;
@@ -48,11 +49,9 @@ use crate::model::Model;
 /// The largest study file, in bytes: room for 100,000 variables.
 const MAX_BYTES: u64 = 16 << 20;
 
-/// Where a study's model comes from.
-#[derive(Clone, Copy)]
-enum Origin<'a> {
-    Folder(&'a Path),
-    Packed(Option<&'a Model>),
+/// The study file's JSON Schema, for editors.
+pub fn schema() -> String {
+    schema::of::<file::StudyFile>()
 }
 
 /// A study in which everything that can be checked without a run has been.
@@ -101,18 +100,14 @@ impl Study {
             return Err(source.error(None, &problem, "is this the right file?"));
         }
         let folder = path.parent().unwrap_or(Path::new("."));
-        let mut attached = Attached { folder: Some(folder), ..Attached::default() };
+        let mut attached = Attached::new(Origin::Folder(folder), Texts::new());
         source.text = attached.decode(&source.name, &bytes);
-        Self::compile(source, Origin::Folder(folder), attached)
+        Self::compile(source, attached)
     }
 
     /// Reads a study whose paths are relative to `folder`.
     pub fn parse(source: Source, folder: &Path) -> Result<Self, StudyError> {
-        Self::compile(
-            source,
-            Origin::Folder(folder),
-            Attached { folder: Some(folder), ..Attached::default() },
-        )
+        Self::compile(source, Attached::new(Origin::Folder(folder), Texts::new()))
     }
 
     /// The study as JSON that needs no folder: its text, its model with the files by digest,
@@ -143,16 +138,12 @@ impl Study {
                 &format!("this is betapoint {}; submit with the same version", crate::VERSION),
             )
         })?;
-        Self::compile(
-            source,
-            Origin::Packed(model.as_ref()),
-            Attached { texts, ..Attached::default() },
-        )
+        Self::compile(source, Attached::new(Origin::Packed(model.as_ref()), texts))
     }
 
-    fn compile(source: Source, origin: Origin, mut attached: Attached) -> Result<Self, StudyError> {
+    fn compile(source: Source, mut attached: Attached) -> Result<Self, StudyError> {
         // A guessed encoding may be the real cause of a mistake.
-        Self::check(source, origin, &mut attached).map_err(|mut error| {
+        Self::check(source, &mut attached).map_err(|mut error| {
             let lines: Vec<String> =
                 error.help.take().into_iter().chain(attached.warnings).collect();
             error.help = Some(lines.join("\n")).filter(|help| !help.is_empty());
@@ -160,15 +151,11 @@ impl Study {
         })
     }
 
-    fn check(
-        mut source: Source,
-        origin: Origin,
-        attached: &mut Attached,
-    ) -> Result<Self, StudyError> {
+    fn check(mut source: Source, attached: &mut Attached) -> Result<Self, StudyError> {
         let (document, mut file) = document::read(&mut source, attached)?;
         for (name, entry) in &mut file.fields {
             entry.places = Arc::new(
-                places::read(name, entry, attached).map_err(|fault| source.explain(fault))?,
+                field_points::read(name, entry, attached).map_err(|fault| source.explain(fault))?,
             );
         }
         let check = || {
@@ -177,7 +164,7 @@ impl Study {
             let solver = file
                 .model
                 .as_ref()
-                .map(|table| solver::read(&file, table, &scope, origin))
+                .map(|table| solver::read(&file, table, &scope, attached.origin))
                 .transpose()?;
             let problem =
                 Problem::new(&file, scope.clone(), solver.as_ref().map(|solver| &solver.model))?;

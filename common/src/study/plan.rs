@@ -3,11 +3,10 @@
 use betapoint_reliability::design::{Constraint, Demand, Task};
 use betapoint_reliability::normal;
 
-use super::analysis::named;
 use super::error::{Fault, Place};
 use super::file::{DemandEntry, DesignTable, Number, OrTable, StudyFile, SweepTable};
 use super::problem::Problem;
-use super::scope::Scope;
+use super::scope::{Scope, named};
 use crate::suggest;
 
 /// The most cases in a sweep.
@@ -33,21 +32,6 @@ pub struct Design {
     pub constraints: Vec<String>,
     /// The numbers. Its quantities are those of [`Problem::part`].
     pub task: Task,
-}
-
-/// The objective, and then each deterministic constraint.
-pub(super) fn terms(file: &StudyFile) -> Vec<(Place, &Number)> {
-    let (place, Some(table)) = (Place::of("design"), &file.design) else { return Vec::new() };
-    let goals = [("minimize", &table.minimize), ("maximize", &table.maximize)];
-    let margins = table.constraints.iter().filter_map(|(name, entry)| match entry {
-        OrTable::Short(formula) => Some((place.key("constraints").key(name), formula)),
-        OrTable::Table(_) => None,
-    });
-    goals
-        .into_iter()
-        .filter_map(|(key, formula)| Some((place.key(key), formula.as_ref()?)))
-        .chain(margins)
-        .collect()
 }
 
 pub(super) fn read(file: &StudyFile, scope: &Scope, problem: &Problem) -> Result<Plan, Fault> {

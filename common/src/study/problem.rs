@@ -10,11 +10,11 @@ use indexmap::IndexMap;
 use super::error::{Fault, Place};
 use super::fields::Field;
 use super::file::{Number, StudyFile};
-use super::inputs::Input;
+use super::joint::{self, Randomness};
 use super::outputs;
 use super::scope::{self, Scope};
 use super::systems::{self, System};
-use super::variables::{self, Variable};
+use super::variables::Variable;
 use crate::formula::{Formula, Operand, Program};
 use crate::model::{Model, groups};
 use crate::run::Outputs;
@@ -59,6 +59,14 @@ pub struct Quantity {
     pub outputs: Vec<usize>,
     /// Whether one of those is an array. Its value is then its least over all locations.
     pub is_mapped: bool,
+}
+
+/// Where the solver gets an input from.
+#[derive(Clone, Debug)]
+pub enum Input {
+    Scalar(Quantity),
+    /// By its position among the fields.
+    Field(usize),
 }
 
 /// Values at several points, stored column after column.
@@ -119,7 +127,7 @@ impl Problem {
         let parameters = file.parameter_names().filter_map(constant).collect();
         let outputs =
             file.model.as_ref().map_or(Ok(Vec::new()), |table| outputs::read(table, &scope))?;
-        let (variables, fields, joint) = variables::read(file, &mut scope)?;
+        let Randomness { variables, fields, joint } = joint::read(file, &mut scope)?;
         for (index, (place, output)) in outputs.iter().enumerate() {
             scope.define(place, &output.name, Operand::Column(variables.len() + index))?;
         }
@@ -174,7 +182,7 @@ impl Problem {
             let g = problem.quantity(scope.bind(&place, &margin(&place, number)?)?);
             problem.limit_states.insert(name.clone(), g);
         }
-        for (place, number) in super::plan::terms(file) {
+        for (place, number) in file.design_terms() {
             let term = problem.quantity(scope.bind(&place, &margin(&place, number)?)?);
             if term.is_mapped && problem.terms.is_empty() {
                 return Err(place.fault(

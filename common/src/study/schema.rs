@@ -1,6 +1,7 @@
 //! The study file's JSON Schema, for editors. It has the manual's spellings, and no aliases.
 
 use std::borrow::Cow;
+use std::marker::PhantomData;
 
 use betapoint_reliability::distribution::Kind;
 use betapoint_reliability::methods::Method;
@@ -8,11 +9,9 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::{Map, json};
 
-use super::file::{Number, StudyFile};
-
-/// The schema, as JSON.
-pub fn schema() -> String {
-    let mut schema = SchemaSettings::draft07().into_generator().into_root_schema_for::<StudyFile>();
+/// The schema of the layout `T`, as JSON.
+pub fn of<T: JsonSchema>() -> String {
+    let mut schema = SchemaSettings::draft07().into_generator().into_root_schema_for::<T>();
     schema.insert("title".into(), "A betapoint study".into());
     format!("{:#}\n", schema.as_value())
 }
@@ -22,9 +21,9 @@ pub fn methods() -> Vec<&'static str> {
 }
 
 /// A distribution's table. It is read as a map, since its keys depend on its kind.
-pub struct Distribution;
+pub struct Distribution<Number>(PhantomData<Number>);
 
-impl JsonSchema for Distribution {
+impl<Number: JsonSchema> JsonSchema for Distribution<Number> {
     fn schema_name() -> Cow<'static, str> {
         "Distribution".into()
     }

@@ -184,3 +184,13 @@ pub fn choice<T: Copy>(
         },
     )
 }
+
+/// The choice under `key`, or its default.
+pub fn named<T: Copy + Default>(
+    place: &Place,
+    key: &str,
+    text: &Option<String>,
+    known: &[(&str, T)],
+) -> Result<T, Fault> {
+    text.as_ref().map_or(Ok(T::default()), |text| choice(&place.key(key), key, text, known))
+}

@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use indexmap::IndexSet;
 
-use super::analysis::named;
+use super::attached::Origin;
 use super::error::{Fault, Place};
 use super::file::{ModelTable, Number, StudyFile};
-use super::scope::Scope;
-use super::{Origin, files, interface, outputs};
+use super::scope::{Scope, named};
+use super::{files, interface, outputs};
 use crate::model::{
     DAKOTA_RESULTS_FILE, Digest, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output, Protocol,
     Template,

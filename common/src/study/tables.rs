@@ -6,7 +6,7 @@ use betapoint_reliability::distribution::Kind;
 use toml::{Table, Value};
 
 use super::attached::Attached;
-use super::error::{Fault, Place};
+use super::error::{Fault, Lines, Place};
 use super::spelling;
 use crate::sheet::{Cell, REMARKS, Row};
 use crate::suggest;
@@ -21,9 +21,6 @@ const SEMICOLONS: &str = "with decimal commas, separate the columns by semicolon
 
 /// A line, two variables and their correlation.
 type Pair = (usize, [String; 2], f64);
-
-/// For each entry that came from a table, its file and line.
-pub type Lines = HashMap<Place, String>;
 
 /// Replaces the name of a table under `key` by its content.
 pub fn expand(

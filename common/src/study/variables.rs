@@ -3,13 +3,12 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use betapoint_reliability::Conditional;
 use betapoint_reliability::distribution::{Kind, Marginal};
-use betapoint_reliability::{Conditional, Joint};
 use indexmap::IndexMap;
 
 use super::conditional::{Custom, Parametric};
 use super::error::{Fault, Place};
-use super::fields::{self, Field};
 use super::file::{Number, OrTable, StudyFile};
 use super::scope::{Scope, choice};
 use crate::formula::{Operand, Program};
@@ -44,12 +43,18 @@ enum Distribution {
     Conditional(Arc<dyn Conditional>),
 }
 
+/// The variables that have a spread.
+pub struct Scalars {
+    pub variables: Vec<Variable>,
+    /// That of a conditional variable is a standard normal.
+    pub marginals: Vec<Marginal>,
+    /// With their positions among the variables.
+    pub conditionals: Vec<(usize, Arc<dyn Conditional>)>,
+}
+
 /// Reads the variables into `scope`. Those with no spread become constants there, and the others
 /// take the first columns, ahead of the fields' modes.
-pub fn read(
-    file: &StudyFile,
-    scope: &mut Scope,
-) -> Result<(Vec<Variable>, Vec<Field>, Joint), Fault> {
+pub fn read(file: &StudyFile, scope: &mut Scope) -> Result<Scalars, Fault> {
     if file.variables.len() > MOST_VARIABLES {
         return Err(Place::of("variables").bad_key(
             format!("the study has more than {MOST_VARIABLES} variables"),
@@ -106,23 +111,7 @@ pub fn read(
             given: given.into_iter().collect(),
         });
     }
-    let mut fields = Vec::new();
-    for (name, entry) in &file.fields {
-        let field = fields::read(name, entry, scope, variables.len())?;
-        variables.extend((1..=field.modes.len()).map(|mode| Variable {
-            name: format!("{name}, mode {mode}"),
-            kind: None,
-            parameters: IndexMap::new(),
-            given: Vec::new(),
-        }));
-        marginals.resize(variables.len(), Marginal::standard());
-        fields.push(field);
-    }
-    let mut joint = super::correlations::join(file, scope, &variables, marginals)?;
-    conditionals
-        .into_iter()
-        .for_each(|(variable, conditional)| joint.condition(variable, conditional));
-    Ok((variables, fields, joint))
+    Ok(Scalars { variables, marginals, conditionals })
 }
 
 /// A distribution with a spread and of numbers alone, from a table that may also have `other_keys`.

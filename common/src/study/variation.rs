@@ -119,25 +119,54 @@ impl Field {
 /// A key, the size of its nudge, and the distribution's parameters and marginal after it.
 type Nudge = (String, f64, IndexMap<String, f64>, Marginal);
 
+const BOUNDS: [&str; 2] = ["lower", "upper"];
+
+/// Whether `lower` and `upper` cut a parent distribution off, and are not parameters of its own.
+fn bounds_truncate(kind: Kind) -> bool {
+    match kind {
+        Kind::Uniform | Kind::Beta => false,
+        Kind::Normal
+        | Kind::Lognormal
+        | Kind::Exponential
+        | Kind::Rayleigh
+        | Kind::Gamma
+        | Kind::Gumbel
+        | Kind::GumbelMin
+        | Kind::Frechet
+        | Kind::Weibull
+        | Kind::Constant => true,
+    }
+}
+
+/// The parameters that a mean and a std do not fix.
+fn kept_beside_moments(kind: Kind) -> &'static [&'static str] {
+    match kind {
+        Kind::Uniform | Kind::Constant => &[],
+        Kind::Normal
+        | Kind::Exponential
+        | Kind::Rayleigh
+        | Kind::Beta
+        | Kind::Gumbel
+        | Kind::GumbelMin => &BOUNDS,
+        Kind::Lognormal | Kind::Gamma | Kind::Frechet | Kind::Weibull => {
+            &["shift", "lower", "upper"]
+        }
+    }
+}
+
 fn nudges(variable: &Variable) -> Vec<Nudge> {
     let Variable { kind: Some(kind), parameters, given, .. } = variable else { return Vec::new() };
     let build = |keys: &IndexMap<String, f64>| kind.with(|key| keys.get(key).copied()).ok();
-    let is_bound = |key: &str| ["lower", "upper"].contains(&key);
+    let is_bound = |key: &str| BOUNDS.contains(&key);
     let mut parent = parameters.clone();
-    parent.retain(|key, _| matches!(kind, Kind::Uniform | Kind::Beta) || !is_bound(key));
+    parent.retain(|key, _| !(bounds_truncate(*kind) && is_bound(key)));
     let Some((mean, std)) =
         build(&parent).filter(|_| given.is_empty()).map(|parent| parent.moments())
     else {
         return Vec::new();
     };
     let mut by_moments: IndexMap<String, f64> = [("mean".into(), mean), ("std".into(), std)].into();
-    let stays = |key: &str| {
-        if key == "shift" {
-            !matches!(kind, Kind::Exponential | Kind::Rayleigh)
-        } else {
-            is_bound(key) && *kind != Kind::Uniform
-        }
-    };
+    let stays = |key: &str| kept_beside_moments(*kind).contains(&key);
     by_moments.extend(
         parameters.iter().filter(|(key, _)| stays(key)).map(|(key, value)| (key.clone(), *value)),
     );
