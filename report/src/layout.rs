@@ -13,6 +13,11 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// `value` rounded to six significant digits, without the noise in the later ones.
+pub fn six_digits(value: f64) -> f64 {
+    format!("{value:.5e}").parse().unwrap_or(value)
+}
+
 /// `count` and its noun, such as "1 run" or "2 runs".
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

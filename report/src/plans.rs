@@ -5,7 +5,7 @@ use std::io;
 use betapoint_common::result::{Answer, Design, DesignStatus, Sweep};
 
 use crate::export::{cell, csv, text};
-use crate::layout::{counted, number, plain, row, table};
+use crate::layout::{counted, number, plain, row, six_digits, table};
 use crate::summary::answer_rows;
 
 /// A table for each limit state and system, and its warnings.
@@ -60,7 +60,7 @@ pub fn sweep_csv(sweep: &Sweep) -> io::Result<Vec<u8>> {
 
 /// The tables of a design's values and of its constraints.
 pub(crate) fn design_rows(design: &Design) -> [Vec<Vec<String>>; 2] {
-    let precise = |value: f64| format!("{:?}", format!("{value:.5e}").parse().unwrap_or(value));
+    let precise = |value: f64| format!("{:?}", six_digits(value));
     let mut values = vec![row(["objective", &design.objective.map_or("-".into(), precise)])];
     values.extend(design.values.iter().map(|(name, value)| row([name, &precise(*value)])));
     let mut constraints = vec![row(["constraint", "measure", "at least", "achieved", "met"])];

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
-use crate::layout::number;
+use crate::layout::{number, six_digits};
 
 /// The sizes, in pixels, of charts that go two and three to a row.
 const HALF: [f64; 2] = [420.0, 250.0];
@@ -263,7 +263,7 @@ fn ticks([low, high]: [f64; 2], count: f64) -> Vec<f64> {
 
 /// A round number without the noise in its last digits.
 fn short(value: f64) -> String {
-    let value = format!("{value:.5e}").parse().unwrap_or(value);
+    let value = six_digits(value);
     if value == 0.0 || (1e-3..1e6).contains(&value.abs()) {
         value.to_string()
     } else {
