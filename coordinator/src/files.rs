@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use betapoint_analysis::Stop;
 use betapoint_common::model::Digest;
 use tempfile::NamedTempFile;
 
@@ -63,4 +64,14 @@ pub fn write_atomically(path: &Path, content: &[u8], mode: u32) -> io::Result<()
     file.write_all(content)?;
     file.as_file().sync_all()?;
     Ok(file.persist(path).map(drop)?)
+}
+
+/// What ends a campaign that cannot write `path`.
+pub fn cannot_write(path: &Path) -> impl FnOnce(io::Error) -> Stop {
+    move |error| {
+        Stop::CannotRun(format!(
+            "cannot write {}: {error}; the runs are stored, so make room and run again",
+            path.display()
+        ))
+    }
 }

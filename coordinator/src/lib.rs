@@ -3,7 +3,6 @@
 //! Each campaign's analysis runs on a thread of its own, and asks the hub for runs. The hub is
 //! the one thread that owns the store and the dispatcher. The gRPC tasks only pass messages.
 
-pub mod analysis;
 mod campaign;
 pub mod dispatch;
 mod failed;
@@ -15,53 +14,16 @@ mod service;
 pub mod slurm;
 pub mod store;
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
-use betapoint_common::run::Failure;
+pub use betapoint_analysis::{self as analysis, Arrival, Stop};
 pub use campaign::{Campaign, Cancel, Observer};
 use dispatch::Policy;
 pub use failed::FailedRuns;
-pub use hub::Arrival;
 pub use products::{REPORT_FILE, RESULT_FILE};
 pub use service::{ACCESS_FILE, Listen, Listening, WORKER_FILE};
 use store::{Store, StoreError};
-
-/// Why a campaign ended without a result. Every finished run is in the store.
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum Stop {
-    /// It was asked to.
-    #[error("the campaign was interrupted")]
-    Cancelled,
-    /// The solver does not work even in the middle of the variables' range.
-    #[error(
-        "the first run failed: {}\n{}\nits folder is kept at {}",
-        failure.reason,
-        if failure.log.is_empty() { "the solver printed nothing".into() } else { format!("the end of its log:\n{}", failure.log) },
-        folder.display()
-    )]
-    FirstRunFailed {
-        /// Why, and the end of the log.
-        failure: Failure,
-        /// Where the run's files are.
-        folder: PathBuf,
-    },
-    /// The machine cannot start the solver, or keep its results.
-    #[error("{0}")]
-    CannotRun(String),
-}
-
-impl Stop {
-    fn writing(path: &Path) -> impl FnOnce(io::Error) -> Self {
-        move |error| {
-            Self::CannotRun(format!(
-                "cannot write {}: {error}; the runs are stored, so make room and run again",
-                path.display()
-            ))
-        }
-    }
-}
 
 impl From<StoreError> for Stop {
     fn from(error: StoreError) -> Self {

@@ -4,12 +4,12 @@ use std::fs;
 use std::path::Path;
 use std::time::SystemTime;
 
+use betapoint_common::detail::{FIELDS_FOLDER, MAPS_FOLDER};
 use betapoint_common::result::{Progress, StudyResult};
 use betapoint_common::study::Study;
 
 use crate::Stop;
-use crate::analysis::{FIELDS, MAPS};
-use crate::files::write_atomically;
+use crate::files::{cannot_write, write_atomically};
 
 /// The result's name in a campaign's folder.
 pub const RESULT_FILE: &str = "result.json";
@@ -18,25 +18,26 @@ pub const REPORT_FILE: &str = "report.html";
 const PREVIOUS_FILE: &str = "result.previous.json";
 /// A sweep's curves.
 const SWEEP_FILE: &str = "sweep.csv";
-const FOLDERS: [&str; 2] = [MAPS, FIELDS];
+const FOLDERS: [&str; 2] = [MAPS_FOLDER, FIELDS_FOLDER];
 
 /// If an analysis stops early, the last one's files must not pass for its own.
 pub(crate) fn retire(folder: &Path) {
+    let stale = tables(folder);
     let _ = fs::rename(folder.join(RESULT_FILE), folder.join(PREVIOUS_FILE));
-    for stale in tables(folder).iter().map(String::as_str).chain([REPORT_FILE]) {
+    for stale in stale.iter().map(String::as_str).chain([REPORT_FILE]) {
         let _ = fs::remove_file(folder.join(stale));
     }
 }
 
-/// The names of the CSV and VTK files that the last result brought.
+/// The names of the CSV and VTK files that belong to the folder's result.
 pub fn tables(folder: &Path) -> Vec<String> {
-    let result = [RESULT_FILE, PREVIOUS_FILE].iter().find_map(|name| stored(&folder.join(name)));
-    let answers = result.iter().flat_map(StudyResult::answers);
-    let named = answers.flat_map(|(_, answer)| answer.files()).filter(|name| {
+    let Some(result) = result(folder) else { return Vec::new() };
+    let named = result.answers().flat_map(|(_, answer)| answer.files()).filter(|name| {
         name.split_once('/')
             .is_some_and(|(inner, name)| FOLDERS.contains(&inner) && !name.contains('/'))
     });
-    named.cloned().chain([SWEEP_FILE.into()]).filter(|name| folder.join(name).is_file()).collect()
+    let sweep = result.sweep.as_ref().map(|_| SWEEP_FILE.into());
+    named.cloned().chain(sweep).filter(|name| folder.join(name).is_file()).collect()
 }
 
 /// The content of the table called `name`. The error says which there are.
@@ -62,11 +63,7 @@ pub fn report(folder: &Path) -> Option<String> {
 
 /// The result in a campaign's folder, if it has one.
 pub fn result(folder: &Path) -> Option<StudyResult> {
-    stored(&folder.join(RESULT_FILE))
-}
-
-fn stored(path: &Path) -> Option<StudyResult> {
-    serde_json::from_slice(&fs::read(path).ok()?).ok()
+    serde_json::from_slice(&fs::read(folder.join(RESULT_FILE)).ok()?).ok()
 }
 
 pub(crate) fn write_all(folder: &Path, study: &Study, result: &StudyResult) -> Result<(), Stop> {
@@ -74,7 +71,7 @@ pub(crate) fn write_all(folder: &Path, study: &Study, result: &StudyResult) -> R
         let path = folder.join(name);
         fs::create_dir_all(path.parent().unwrap_or(folder))
             .and_then(|()| write_atomically(&path, &content?, 0o666))
-            .map_err(Stop::writing(&path))
+            .map_err(cannot_write(&path))
     };
     write(RESULT_FILE, Ok(result.to_json().into()))?;
     write(REPORT_FILE, Ok(betapoint_report::finished_page(study, result, &now()).into()))?;

@@ -12,8 +12,9 @@ use std::time::Duration;
 use betapoint_common::model::Digest;
 use betapoint_common::run::{Outcome, RunKey};
 use betapoint_proto::Report;
+use tracing::debug;
 
-use super::{CampaignId, Command, Dispatcher, Policy, Purpose, Time, WorkerId};
+use super::{CampaignId, Command, Dispatcher, Policy, Purpose, Time, WorkerId, log};
 
 /// After this many failures in a row, a worker gets no more work until it has been tested.
 const PATIENCE: usize = 3;
@@ -88,6 +89,11 @@ impl Dispatcher {
         let is_own = holder.as_ref() == Some(&id) && purpose != Some(Purpose::Control);
         if is_own && !worker.health.is_set_aside(&key.model, self.now) {
             worker.health.doubts.push((self.now, report));
+            debug!(
+                "doubted the failure of {} until {} succeeds again",
+                log::run(&key),
+                self.named(&id)
+            );
             self.doubted.insert(id);
             return;
         }
@@ -98,12 +104,12 @@ impl Dispatcher {
                     &key.model,
                     &format!("it fails a run that succeeded before: {}", failure.reason),
                 );
-                self.requeue(&id, &key);
+                self.requeue(&id, &key, "it failed there, and has succeeded before");
             }
             (Some(Purpose::SecondOpinion), _, Some(first)) if self.proof(&key.model).is_none() => {
                 self.believe(&first, &key.model, Time::MAX);
             }
-            _ => self.requeue(&id, &key),
+            _ => self.requeue(&id, &key, "it failed on a worker that is not trusted with it"),
         }
         self.commands.push(Command::Discard(id, key));
     }
@@ -131,6 +137,12 @@ impl Dispatcher {
         };
         let campaigns = self.campaigns.iter().filter(|(_, queue)| queue.model == *model);
         self.commands.extend(campaigns.map(|(&campaign, _)| news(campaign)));
+        debug!(
+            "set {} aside for model {:.8}: {}",
+            self.named(id),
+            model.as_str(),
+            reason.escape_debug()
+        );
         self.disbelieve(id, model);
     }
 
@@ -138,7 +150,7 @@ impl Dispatcher {
     fn disbelieve(&mut self, id: &WorkerId, model: &Digest) {
         let reports = self.workers.get_mut(id).map(|worker| worker.health.take(model, Time::MAX));
         for report in reports.into_iter().flatten() {
-            self.requeue(id, &report.run.key);
+            self.requeue(id, &report.run.key, "its failure may be the worker's fault");
             self.commands.push(Command::Discard(id.clone(), report.run.key));
         }
     }

@@ -4,6 +4,7 @@
 //! adapters around it, so every fault can be played to it in a test.
 
 mod health;
+mod log;
 mod schedule;
 mod types;
 mod view;
@@ -11,10 +12,12 @@ mod view;
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::time::Duration;
 
+pub use betapoint_analysis::Load;
 use betapoint_common::model::{Digest, Limits};
-use betapoint_common::run::{Inputs, RunKey};
+use betapoint_common::run::{Inputs, Outcome, RunKey};
 use betapoint_proto::Report;
-pub use types::{CampaignId, Command, Event, Load, Policy, Profile, Time, WorkerId, Workload};
+use tracing::debug;
+pub use types::{CampaignId, Command, Event, Policy, Profile, Time, WorkerId, Workload};
 pub use view::Demand;
 
 /// The state of dispatch.
@@ -119,10 +122,10 @@ impl Dispatcher {
             Event::Finished(worker, report) => self.finish(worker, report),
             Event::Returned(worker, key, fault) => {
                 self.end_lease(&worker, &key);
-                self.requeue(&worker, &key);
+                self.requeue(&worker, &key, fault.as_deref().unwrap_or("it gave the run back"));
                 fault.inspect(|fault| self.set_aside(&worker, &key.model, fault));
             }
-            Event::Left(worker) => self.remove(&worker),
+            Event::Left(worker) => self.remove(&worker, "it left"),
             Event::Tick => self.tick(),
         }
         std::mem::take(&mut self.commands)
@@ -180,7 +183,9 @@ impl Dispatcher {
             keep
         });
         abandoned.sort();
-        abandoned.into_iter().for_each(|(holder, key)| self.call_off(&holder, &key));
+        abandoned
+            .into_iter()
+            .for_each(|(holder, key)| self.call_off(&holder, &key, "no campaign wants it"));
     }
 
     fn join(&mut self, id: WorkerId, profile: Profile, holding: Vec<RunKey>) {
@@ -207,7 +212,7 @@ impl Dispatcher {
                 .iter()
                 .map(|key| (key.clone(), Lease { since: Time::ZERO, purpose: Purpose::Work })),
         );
-        lost.iter().for_each(|(key, _)| self.requeue(&id, key));
+        lost.iter().for_each(|(key, _)| self.requeue(&id, key, "it came back without the run"));
         for key in unknown {
             if self.runs.entry(key.clone()).or_default().holder.is_none() {
                 self.set_holder(&key, Some(id.clone()));
@@ -251,12 +256,25 @@ impl Dispatcher {
                     1;
             }
         }
-        pending.holder.filter(|holder| *holder != id).inspect(|holder| self.call_off(holder, key));
+        pending
+            .holder
+            .filter(|holder| *holder != id)
+            .inspect(|holder| self.call_off(holder, key, "another has finished it"));
+        debug!(
+            "accepted {} from {}: {}",
+            log::run(key),
+            self.named(&id),
+            match &report.run.outcome {
+                Outcome::Succeeded(_) => "it succeeded".into(),
+                Outcome::Failed(failure) => format!("it failed: {}", failure.reason.escape_debug()),
+            }
+        );
         self.commands.push(Command::Record(id, report, pending.campaigns));
     }
 
     /// Tells a worker that a run of its is no longer needed.
-    fn call_off(&mut self, id: &WorkerId, key: &RunKey) {
+    fn call_off(&mut self, id: &WorkerId, key: &RunKey, why: &str) {
+        debug!("called off {} on {}: {why}", log::run(key), self.named(id));
         let failed = self.workers.get_mut(id).is_some_and(|worker| worker.health.drop_doubt(key));
         self.commands.push(if failed {
             Command::Discard(id.clone(), key.clone())
@@ -272,8 +290,9 @@ impl Dispatcher {
     }
 
     /// Puts a run back at the front of the queue, if it is this worker's.
-    fn requeue(&mut self, id: &WorkerId, key: &RunKey) {
+    fn requeue(&mut self, id: &WorkerId, key: &RunKey, why: &str) {
         if self.runs.get(key).is_some_and(|pending| pending.holder.as_ref() == Some(id)) {
+            debug!("requeued {} from {}: {}", log::run(key), self.named(id), why.escape_debug());
             self.set_holder(key, None);
         }
     }
@@ -298,21 +317,24 @@ impl Dispatcher {
         }
     }
 
-    fn remove(&mut self, id: &WorkerId) {
-        let Some(worker) = self.workers.remove(id) else { return };
-        self.free.remove(id);
-        self.doubted.remove(id);
+    fn remove(&mut self, id: &WorkerId, why: &str) {
+        let Some(worker) = self.workers.get(id) else { return };
         let out_of_time =
             worker.profile.ends.is_some_and(|ends| self.now + schedule::WIND_DOWN >= ends);
-        for (key, lease) in worker.leases.iter().rev() {
+        for (key, lease) in &worker.leases {
             if let Some(experience) =
                 self.models.get_mut(&key.model).filter(|_| out_of_time && !lease.since.is_zero())
             {
                 experience.longest = experience.longest.max(Some(self.now - lease.since));
             }
-            self.requeue(id, key);
         }
-        worker.health.doubted_keys().for_each(|key| self.requeue(id, key));
+        let held = worker.leases.keys().rev().chain(worker.health.doubted_keys());
+        for key in held.cloned().collect::<Vec<_>>() {
+            self.requeue(id, &key, why);
+        }
+        self.workers.remove(id);
+        self.free.remove(id);
+        self.doubted.remove(id);
     }
 
     fn tick(&mut self) {
@@ -324,7 +346,13 @@ impl Dispatcher {
             .filter(|(_, worker)| worker.expires <= now)
             .map(|(id, _)| id.clone());
         for id in absent.chain(expired).collect::<Vec<_>>() {
-            self.remove(&id);
+            let why = match self.workers.get(&id) {
+                None => "it did not come back after the coordinator's restart",
+                Some(worker) if worker.connected => "it was silent for a whole lease",
+                Some(_) => "its connection broke, and it did not come back",
+            };
+            debug!("evicted {}: {why}", self.named(&id));
+            self.remove(&id, why);
             self.commands.push(Command::Evict(id));
         }
     }

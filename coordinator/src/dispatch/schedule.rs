@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use betapoint_common::model::{Digest, Limits};
 use betapoint_common::run::RunKey;
+use tracing::debug;
 
-use super::{CampaignId, Command, Dispatcher, Lease, Purpose, Time, Worker, WorkerId};
+use super::{CampaignId, Command, Dispatcher, Lease, Purpose, Time, Worker, WorkerId, log};
 
 /// The time that a worker keeps free at the end of its allocation, to deliver and clean up.
 pub const WIND_DOWN: Duration = Duration::from_secs(5);
@@ -61,6 +62,12 @@ impl Dispatcher {
     }
 
     pub(super) fn assign(&mut self, id: &WorkerId, key: RunKey, limits: Limits, purpose: Purpose) {
+        let why = match purpose {
+            Purpose::Work => "it has room",
+            Purpose::Control => "the run is known to succeed, and tests the worker",
+            Purpose::SecondOpinion => "the run failed elsewhere, and tests the model",
+        };
+        debug!("assigned {} to {}: {why}", log::run(&key), self.named(id));
         if let Some(worker) = self.workers.get_mut(id) {
             worker.leases.insert(key.clone(), Lease { since: self.now, purpose });
             self.commands.push(Command::Assign(id.clone(), key, limits));

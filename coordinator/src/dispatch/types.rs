@@ -98,12 +98,3 @@ pub enum Command {
     /// Tell a campaign's user.
     Warn(CampaignId, String),
 }
-
-/// How many of a campaign's runs are where.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Load {
-    /// With a worker.
-    pub in_flight: u64,
-    /// Waiting for one.
-    pub queued: u64,
-}

@@ -9,26 +9,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 
-use betapoint_common::run::{Inputs, Outcome};
 use betapoint_proto::v1;
 pub(crate) use state::State;
 
-use crate::Stop;
 use crate::dispatch::{Load, Policy};
 use crate::store::Store;
+use crate::{Arrival, Stop};
 
 type Job = Box<dyn FnOnce(&mut State) + Send>;
-
-/// A run that a campaign asked for.
-#[derive(Clone, Debug)]
-pub struct Arrival {
-    /// What the solver saw.
-    pub inputs: Inputs,
-    /// How it ended.
-    pub outcome: Outcome,
-    /// How often the solver was started for it; 0 if the store had it.
-    pub attempts: u32,
-}
 
 /// News for a campaign.
 #[derive(Debug)]

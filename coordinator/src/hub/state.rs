@@ -11,12 +11,12 @@ use betapoint_proto::v1::{self, coordinator_message::Kind, worker_message};
 use betapoint_proto::{Malformed, Report};
 
 use super::roster::Roster;
-use super::{Arrival, Job, Link, Update};
-use crate::Stop;
+use super::{Job, Link, Update};
 use crate::dispatch::{
     CampaignId, Command, Dispatcher, Event, Load, Policy, Profile, WorkerId, Workload,
 };
 use crate::store::{Selection, Store, StoreError};
+use crate::{Arrival, Stop};
 
 /// How often leases are checked.
 const TICK: Duration = Duration::from_millis(250);

@@ -18,7 +18,7 @@ use tonic::Status;
 
 use crate::files::{Files, write_atomically};
 use crate::hub::Hub;
-use crate::{Campaign, Coordinator, FailedRuns, RESULT_FILE, Stop, products};
+use crate::{Campaign, Coordinator, FailedRuns, RESULT_FILE, Stop, products, store};
 
 /// The packed study, in a campaign's folder.
 const STUDY_FILE: &str = "study.json";
@@ -148,19 +148,19 @@ impl Registry {
     /// A page at a time, so that the hub is never held up for long.
     fn export(&self, study: &Study, file: &File) -> Result<(), Status> {
         let model = study.solver.as_ref().map(|solver| (solver.model.digest(), &solver.model));
-        let (mut csv, mut after) =
-            (RunsCsv::new(file, model.iter().map(|(digest, model)| (digest, *model)))?, 0);
-        loop {
+        let mut csv = RunsCsv::new(file, model.iter().map(|(digest, model)| (digest, *model)))?;
+        let page = |after| {
             let page =
                 self.hub.ask(move |state| state.store.runs_after(after)).map_err(stopping)?;
-            let page = page.map_err(|error| Status::data_loss(error.to_string()))?;
-            let Some(last) = page.last() else { return Ok(csv.finish()?) };
-            after = last.id;
-            let mut own = page.iter().filter(|stored| {
-                model.as_ref().is_some_and(|(digest, _)| *digest == stored.run.key.model)
-            });
-            own.try_for_each(|stored| csv.write(stored))?;
+            page.map_err(|error| Status::data_loss(error.to_string()))
+        };
+        for stored in store::paged(page) {
+            let stored = stored?;
+            if model.as_ref().is_some_and(|(digest, _)| *digest == stored.run.key.model) {
+                csv.write(&stored)?;
+            }
         }
+        Ok(csv.finish()?)
     }
 
     fn start(&self, entry: &Arc<Entry>, retry_failed: bool) -> Result<(), Status> {

@@ -269,6 +269,21 @@ impl Store {
     }
 }
 
+/// Every run, from pages such as [`Store::runs_after`] gives. It ends after an error.
+pub fn paged<E>(
+    mut page_after: impl FnMut(u64) -> Result<Vec<StoredRun>, E>,
+) -> impl Iterator<Item = Result<StoredRun, E>> {
+    let mut after = Some(0);
+    let next_page = move || match page_after(after.take()?) {
+        Ok(page) => {
+            after = page.last().map(|last| last.id);
+            Some(page.into_iter().map(Ok).collect())
+        }
+        Err(error) => Some(vec![Err(error)]),
+    };
+    std::iter::from_fn(next_page).flatten()
+}
+
 /// Where the file system has no locks, SQLite must not ask for them.
 fn connect(lock: &lock::Lock, path: &Path) -> rusqlite::Result<Connection> {
     Connection::open_with_flags_and_vfs(

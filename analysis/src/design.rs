@@ -11,8 +11,9 @@ use betapoint_reliability::design::{Demand, Iterate, Optimiser, Space};
 use betapoint_reliability::methods::{Method, Settings};
 use betapoint_reliability::{Physical, Standard, Unresolved, normal};
 
-use super::limit_state::StudyLimitState;
-use super::{Context, DONE, case};
+use crate::case;
+use crate::limit_state::StudyLimitState;
+use crate::session::{Context, DONE};
 
 /// The name of the optimisation in the progress.
 const STAGE: &str = "design";
@@ -77,7 +78,7 @@ pub async fn optimise(context: Context<'_>, plan: &study::Design) -> (Case, Desi
         else {
             break;
         };
-        case = case::analyse(context, &problem, "", |_| Settings {
+        case = case::analyse(context, &problem, "", &|_| Settings {
             method: Method::Auto,
             ..settings.clone()
         })

@@ -9,7 +9,7 @@ use betapoint_common::study::{OnFailure, Problem, Quantity, Table};
 use betapoint_reliability::multinormal::Plane;
 use betapoint_reliability::{Direct, LimitState, Response, Standard, Stencil, Unresolved, normal};
 
-use super::Context;
+use crate::session::Context;
 
 /// The coordinates of runs that are remembered.
 const REMEMBERED: usize = 200_000;
@@ -18,9 +18,10 @@ const REMEMBERED: usize = 200_000;
 const FEWEST_REMEMBERED: usize = 50;
 
 pub struct StudyLimitState<'a> {
-    pub name: String,
+    /// Its name in the progress; `None` for work that is not shown there.
+    stage: Option<String>,
     /// The position of the one location of its arrays that counts, if not all do.
-    pub location: Option<usize>,
+    location: Option<usize>,
     pub formula: Formula,
     context: Context<'a>,
     /// Whether a point had no value because its run failed, or because the formula is undefined.
@@ -45,10 +46,24 @@ impl<'a> StudyLimitState<'a> {
     pub fn new(name: &str, problem: &Arc<Problem>, part: usize, context: Context<'a>) -> Self {
         let (met_failure, met_undefined, runs) = Default::default();
         Self {
-            name: name.into(),
+            stage: Some(name.into()),
             location: None,
             formula: Formula(problem.clone(), part),
             context,
+            met_failure,
+            met_undefined,
+            runs,
+        }
+    }
+
+    /// The same limit state at one location of its arrays.
+    pub fn at_location(&self, location: usize) -> Self {
+        let (met_failure, met_undefined, runs) = Default::default();
+        Self {
+            stage: None,
+            location: Some(location),
+            formula: Formula(self.formula.0.clone(), self.formula.1),
+            context: self.context,
             met_failure,
             met_undefined,
             runs,
@@ -221,6 +236,7 @@ impl LimitState for StudyLimitState<'_> {
     /// To first order, raising a mean by one standard deviation lowers β by γ.
     fn glimpse(&self, plane: &Plane) {
         const SHOWN: usize = 3;
+        let Some(name) = &self.stage else { return };
         let gamma = self.formula.0.joint.signed_importance(&plane.alpha);
         let mut ranked: Vec<_> = self
             .formula
@@ -235,12 +251,14 @@ impl LimitState for StudyLimitState<'_> {
             .iter()
             .take(SHOWN)
             .map(|(variable, gamma)| (variable.name.clone(), normal::pdf(plane.beta) * **gamma));
-        self.context.session.with_stage(&self.name, |stage| {
+        self.context.session.with_stage(name, |stage| {
             stage.sensitivities = change.filter(|(_, change)| change.is_finite()).collect()
         });
     }
 
     fn progress(&self, stage: &str, pf: Option<f64>) {
-        self.context.session.set_stage(&self.name, stage, pf);
+        if let Some(name) = &self.stage {
+            self.context.session.set_stage(name, stage, pf);
+        }
     }
 }

@@ -8,10 +8,9 @@ use betapoint_common::study::{Problem, Study};
 use betapoint_reliability::random::Seed;
 use betapoint_reliability::{LimitState, Standard, Stencil};
 
-use super::Runner;
-use super::limit_state::StudyLimitState;
-use super::session::Session;
-use crate::Stop;
+use crate::limit_state::StudyLimitState;
+use crate::runner::{Runner, Stop};
+use crate::session::Session;
 
 /// The step of a difference: in standard deviations, or for a fixed input relative to it.
 const STEPS: [f64; 2] = [0.01, 2e-3];

@@ -6,25 +6,23 @@
 
 use std::sync::Arc;
 
-use betapoint_common::detail::{Map, file_stem};
+use betapoint_common::detail::{MAPS_FOLDER, Map, file_stem};
 use betapoint_common::result::{Answer, Location, MapSummary, Verdict};
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{Problem, Quantity};
+use betapoint_reliability::decomposition::Parabolas;
 use betapoint_reliability::methods::{self, Method, Settings};
 use betapoint_reliability::{LimitState, Probability, Response, Standard, Standing, Unresolved};
 use futures::FutureExt;
 use futures::future::join_all;
 use rayon::prelude::*;
 
-use super::limit_state::StudyLimitState;
-use super::{Context, DONE, answer};
+use crate::answer;
+use crate::limit_state::StudyLimitState;
+use crate::session::{Context, DONE};
 
-/// The folder of a campaign that holds its maps.
-pub const MAPS: &str = "maps";
 /// The locations that the result lists, and that `auto` checks where that is free.
 const WORST: usize = 10;
-/// The distance of the decomposition's runs, at which a parabola gives a quartic the right mean.
-const OFFSET: f64 = 1.732_050_807_568_877;
 /// With more variables than this, curvatures at every location take too long.
 const MOST_FOR_SORM: usize = 20;
 /// A check that moves a location's pf by more than this factor puts the rest in doubt.
@@ -33,6 +31,7 @@ const DISAGREEMENT: f64 = 1.25;
 /// Adds the map of `g` to its `answer`, or else a warning that says why there is none.
 pub async fn add<'a>(
     context: Context<'a>,
+    name: &str,
     g: &StudyLimitState<'a>,
     centre: Option<Standard>,
     answer: &mut Answer,
@@ -40,12 +39,12 @@ pub async fn add<'a>(
     g.progress("mapping every location", None);
     match map(context, g, centre, &mut answer.warnings).await {
         Ok(map) => {
-            let stem = file_stem(&g.name, g.part());
+            let stem = file_stem(name, g.part());
             let endings = ["csv"].into_iter().chain(map.mesh.as_ref().map(|_| "vtk"));
             answer.map = Some(MapSummary {
                 of: if map.of_elements { "element" } else { "node" }.into(),
                 locations: map.locations.len(),
-                files: endings.map(|ending| format!("{MAPS}/{stem}.{ending}")).collect(),
+                files: endings.map(|ending| format!("{MAPS_FOLDER}/{stem}.{ending}")).collect(),
                 worst: map.locations.iter().take(WORST).cloned().collect(),
             });
             answer.detail.map = Some(map);
@@ -85,10 +84,12 @@ async fn map<'a>(
     each.sort_by(by_risk);
     // Of an element's integration points, the worst speaks for it.
     let mut seen = std::collections::HashSet::new();
-    each.retain(|(_, own)| seen.insert(own.id));
+    each.retain(|(_, place)| seen.insert(place.id));
     if expansion.axes.is_empty() {
-        let checks =
-            each.iter_mut().take(WORST).map(|(location, own)| check(context, g, *location, own));
+        let checks = each
+            .iter_mut()
+            .take(WORST)
+            .map(|(location, place)| check(context, g, *location, place));
         if join_all(checks).await.contains(&false) {
             warnings.push(
                 "at the worst locations the map's approximation is over 25% off, and \
@@ -104,7 +105,7 @@ async fn map<'a>(
                 .into(),
         );
     }
-    if let lost @ 1.. = each.iter().filter(|(_, own)| own.pf.is_none()).count() {
+    if let lost @ 1.. = each.iter().filter(|(_, place)| place.pf.is_none()).count() {
         warnings.push(format!(
             "the search found no design point at {lost} of the map's {} locations; \
              they are listed last",
@@ -120,7 +121,7 @@ async fn map<'a>(
             .iter()
             .map(|array| (names[array.output].clone(), ranked(&array.values)))
             .collect(),
-        locations: each.into_iter().map(|(_, own)| own).collect(),
+        locations: each.into_iter().map(|(_, place)| place).collect(),
         mesh: run.mesh.as_deref().cloned(),
     })
 }
@@ -130,17 +131,16 @@ async fn check<'a>(
     context: Context<'a>,
     whole: &StudyLimitState<'a>,
     location: usize,
-    own: &mut Location,
+    place: &mut Location,
 ) -> bool {
-    let Some(before) = own.pf.filter(|pf| *pf > 1e-12 && *pf < 1.0) else { return true };
-    let mut g = StudyLimitState::new("", &whole.formula.0, whole.part(), context);
-    g.location = Some(location);
+    let Some(before) = place.pf.filter(|pf| *pf > 1e-12 && *pf < 1.0) else { return true };
+    let g = whole.at_location(location);
     let settings = Settings { method: Method::Auto, ..context.study.analysis.settings.clone() };
     let estimate = methods::analyse(&g, &g.formula.0.joint, &settings).await;
     let Answer { verdict, pf, beta, interval, .. } =
-        answer::answer(&g.formula.0, Method::Auto, estimate, Default::default());
+        answer::answer(&g.formula.0, Method::Auto, &estimate, Default::default());
     if verdict == Verdict::Verified {
-        *own = Location { verdict, pf, beta, interval, ..own.clone() };
+        *place = Location { verdict, pf, beta, interval, ..place.clone() };
     }
     pf.is_none_or(|pf| (pf / before).ln().abs() < DISAGREEMENT.ln())
 }
@@ -168,7 +168,7 @@ impl Expansion {
         let (mut inputs, mut moving) =
             (problem.inputs(&mut problem.table(std::slice::from_ref(&centre))), Vec::new());
         for axis in (0..centre.len()).filter(|_| problem.solver_is_random()) {
-            let sides = [at(axis, -OFFSET), at(axis, OFFSET)];
+            let sides = [at(axis, -Parabolas::OFFSET), at(axis, Parabolas::OFFSET)];
             if sides.iter().any(|side| *side != inputs[0]) {
                 moving.push(axis);
                 inputs.extend(sides);
@@ -202,29 +202,13 @@ impl Expansion {
         quantity: &'a Quantity,
         location: usize,
     ) -> Local<'a> {
-        let values = self.run.values_at(location);
-        let parabolas = |(axis, sides): &(usize, [Option<Arc<Outputs>>; 2])| {
-            let sides =
-                sides.each_ref().map(|side| side.as_ref().map(|run| run.values_at(location)));
-            let parabola = |output: usize| {
-                let [before, after] =
-                    sides.each_ref().map(|side| Some(side.as_ref()?[output] - values[output]));
-                // With a run on one side only, it is a straight line.
-                let (before, after) = (
-                    before.unwrap_or(-after.unwrap_or(0.0)),
-                    after.unwrap_or(-before.unwrap_or(0.0)),
-                );
-                [(after - before) / (2.0 * OFFSET), (after + before) / (2.0 * OFFSET * OFFSET)]
-            };
-            (*axis, (0..values.len()).map(parabola).collect())
-        };
-        Local {
-            problem,
-            quantity,
-            centre: &self.centre,
-            terms: self.axes.iter().map(parabolas).collect(),
-            values,
+        let mut outputs = Parabolas::new(&self.centre, self.run.values_at(location));
+        for (axis, sides) in &self.axes {
+            let [before, after] =
+                sides.each_ref().map(|run| Some(run.as_ref()?.values_at(location)));
+            outputs.add(*axis, before.as_deref(), after.as_deref());
         }
+        Local { problem, quantity, outputs }
     }
 }
 
@@ -232,10 +216,7 @@ impl Expansion {
 struct Local<'a> {
     problem: &'a Problem,
     quantity: &'a Quantity,
-    centre: &'a Standard,
-    values: Vec<f64>,
-    /// For each axis, each output's linear and quadratic coefficients.
-    terms: Vec<(usize, Vec<[f64; 2]>)>,
+    outputs: Parabolas<'a>,
 }
 
 impl Local<'_> {
@@ -246,7 +227,7 @@ impl Local<'_> {
         let estimate = methods::analyse(self, &self.problem.joint, &settings).now_or_never();
         let first_order = estimate
             .as_ref()
-            .and_then(|own| Some(Probability::of_beta(own.design_points.first()?.beta)));
+            .and_then(|estimate| Some(Probability::of_beta(estimate.design_points.first()?.beta)));
         let origin = self.responses(&[Standard::zeros(self.dimension())])[0];
         let probability = match estimate.map(|estimate| estimate.standing) {
             Some(Standing::Approximate(probability)) => Some(probability),
@@ -269,16 +250,7 @@ impl Local<'_> {
     fn responses(&self, points: &[Standard]) -> Vec<Response> {
         let mut table = self.problem.table(points);
         for (row, u) in points.iter().enumerate() {
-            let mut values = self.values.clone();
-            for (axis, parabolas) in &self.terms {
-                // Beyond its runs a parabola goes on as a straight line, so that it cannot turn back.
-                let offset = u[*axis] - self.centre[*axis];
-                let inner = offset.clamp(-OFFSET, OFFSET);
-                for (value, [linear, quadratic]) in values.iter_mut().zip(parabolas) {
-                    *value += linear * offset + quadratic * inner * (2.0 * offset - inner);
-                }
-            }
-            self.problem.set_outputs(&mut table, row, &values);
+            self.problem.set_outputs(&mut table, row, &self.outputs.at(u));
         }
         self.problem.evaluate(self.quantity, &mut table).iter().copied().map(Response::of).collect()
     }
@@ -286,7 +258,7 @@ impl Local<'_> {
 
 impl LimitState for Local<'_> {
     fn dimension(&self) -> usize {
-        self.centre.len()
+        self.problem.variables.len()
     }
 
     async fn evaluate(&self, points: &[Standard]) -> Result<Vec<Response>, Unresolved> {

@@ -13,9 +13,10 @@ use betapoint_reliability::Unresolved;
 use betapoint_reliability::rounds::Rounds;
 use indexmap::IndexSet;
 
-use super::{News, Runner};
-use crate::{Arrival, Stop};
+use crate::runner::{Arrival, News, Runner, Stop};
 
+/// The stage of a limit state that has its answer.
+pub const DONE: &str = "done";
 /// Outcomes are held in memory up to this many numbers; older ones are asked of the store again.
 const HELD: usize = 10_000_000;
 /// What holding one costs besides, in numbers.
@@ -25,9 +26,15 @@ const MOST_FAILURES: usize = 20;
 /// The inputs that are kept of each. A field can have thousands.
 const MOST_INPUTS: usize = 200;
 
+/// What every branch of an analysis shares.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub study: &'a Study,
+    pub session: &'a Session<'a>,
+}
+
 pub struct Session<'a> {
     runner: &'a dyn Runner,
-
     study: &'a Study,
     rounds: Rounds,
     state: RefCell<State>,
@@ -78,10 +85,6 @@ impl<'a> Session<'a> {
     }
 
     pub fn with_stage<T>(&self, name: &str, change: impl FnOnce(&mut Stage) -> T) -> T {
-        // Work with no name is not shown.
-        if name.is_empty() {
-            return change(&mut Stage::default());
-        }
         change(self.state.borrow_mut().progress.stages.entry(name.into()).or_default())
     }
 
@@ -169,7 +172,7 @@ impl<'a> Session<'a> {
                     if let Outcome::Succeeded(outputs) = &mut outcome {
                         *mesh = mesh
                             .take()
-                            .filter(|own| outputs.mesh.as_ref() == Some(own))
+                            .filter(|latest| outputs.mesh.as_ref() == Some(latest))
                             .or(outputs.mesh.take());
                         outputs.mesh = mesh.clone();
                     }
@@ -194,7 +197,11 @@ impl<'a> Session<'a> {
                     *held_size += OVERHEAD
                         + inputs.values().len()
                         + outcome.outputs().map_or(0, Outputs::size);
-                    held.insert(inputs, outcome.outputs().cloned().map(Arc::new));
+                    let outputs = match outcome {
+                        Outcome::Succeeded(outputs) => Some(Arc::new(outputs)),
+                        Outcome::Failed(_) => None,
+                    };
+                    held.insert(inputs, outputs);
                 }
                 News::Load(load) => {
                     (progress.in_flight, progress.queued) = (load.in_flight, load.queued)

@@ -10,7 +10,7 @@ use betapoint_reliability::{Estimate, Standing};
 pub fn answer(
     problem: &Problem,
     method: Method,
-    estimate: Estimate,
+    estimate: &Estimate,
     sensitivities: Sensitivities,
 ) -> Answer {
     let by_name = |values: &[f64], of_field: fn(&Field, &[f64]) -> f64| -> ByName {
@@ -20,8 +20,8 @@ pub fn answer(
         scalars.map(|(variable, &value)| (variable.name.clone(), value)).chain(fields).collect()
     };
     let probability = estimate.standing.probability();
-    let mut warnings = estimate.warnings;
-    let (verdict, interval) = match estimate.standing {
+    let mut warnings = estimate.warnings.clone();
+    let (verdict, interval) = match estimate.standing.clone() {
         Standing::Verified(_, interval) => (Verdict::Verified, Some(interval)),
         Standing::Approximate(_) => (Verdict::Approximate, None),
         Standing::Wide(_, interval, reason) => {
@@ -48,7 +48,7 @@ pub fn answer(
         pf: probability.map(|p| p.pf),
         beta: probability.map(|p| p.beta).filter(|beta| beta.is_finite()),
         interval,
-        estimates: estimate.estimates.into_iter().map(|(name, pf)| (name.into(), pf)).collect(),
+        estimates: estimate.estimates.iter().map(|&(name, pf)| (name.into(), pf)).collect(),
         design_points: points
             .map(|p| DesignPoint {
                 beta: p.beta,
@@ -61,12 +61,12 @@ pub fn answer(
             })
             .collect(),
         sensitivities,
-        steps: estimate.steps,
+        steps: estimate.steps.clone(),
         warnings,
         map: None,
         fields: Default::default(),
         detail: Detail {
-            curves: estimate.profiles.into_iter().map(curve).collect(),
+            curves: estimate.profiles.iter().cloned().map(curve).collect(),
             regions: estimate.regions.iter().map(|u| u.as_slice().into()).collect(),
             ..Detail::default()
         },

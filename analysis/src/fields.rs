@@ -6,46 +6,51 @@ use betapoint_common::study::{Field, Problem};
 use betapoint_reliability::{Estimate, Standard};
 use indexmap::IndexMap;
 
-use super::limit_state::StudyLimitState;
-use super::sensitivity::{Lever, levers};
+use crate::sensitivity::SurfaceShare;
 
-/// The folder of a campaign that holds them.
-pub const FIELDS: &str = "fields";
-
-/// A Gaussian field, and the change of pf for a unit rise of the field's value at each point.
-type Pull = (Vec<f64>, Vec<f64>);
+/// How a field bears on pf at one point of the surface.
+struct Influence {
+    /// The Gaussian field there.
+    gaussian: Vec<f64>,
+    /// The change of pf for a unit rise of the field's value at each of its points.
+    by_value: Vec<f64>,
+}
 
 /// Each field that the solver sees. Its sensitivities, summed over its points, join `all`.
-pub fn of<'a>(
+pub fn of(
     problem: &Problem,
-    parts: &'a [StudyLimitState<'a>],
+    shares: &[SurfaceShare],
     estimate: &Estimate,
     all: &mut Sensitivities,
 ) -> Vec<FieldAtPoint> {
     let Some(point) = estimate.design_points.first().filter(|_| !problem.fields.is_empty()) else {
         return Vec::new();
     };
-    let (levers, pf) =
-        (levers(parts, estimate), estimate.standing.probability().map_or(0.0, |p| p.pf));
+    let pf = estimate.standing.probability().map_or(0.0, |p| p.pf);
     let describe = |(field, inputs): (&Field, std::ops::Range<usize>)| {
-        let exact = |lever: &Lever| {
-            let slopes = problem.by_inputs(lever.g.g(), &lever.u, lever.outputs.as_ref()?);
-            let pulls = slopes[inputs.clone()].iter().map(|slope| Some(-lever.weight * (*slope)?));
-            Some((field.gaussian(lever.u.as_slice()), pulls.collect::<Option<_>>()?))
+        let exact = |share: &SurfaceShare| {
+            let slopes = problem.by_inputs(share.g.g(), &share.u, share.outputs.as_ref()?);
+            let by_value =
+                slopes[inputs.clone()].iter().map(|slope| Some(-share.weight * (*slope)?));
+            Some(Influence {
+                gaussian: field.gaussian(share.u.as_slice()),
+                by_value: by_value.collect::<Option<_>>()?,
+            })
         };
-        let pulls: Option<Vec<Pull>> =
-            levers.iter().filter(|lever| lever.outputs.is_some()).map(exact).collect();
-        let pulls = pulls
-            .filter(|pulls| !pulls.is_empty())
+        let influences: Option<Vec<Influence>> =
+            shares.iter().filter(|share| share.outputs.is_some()).map(exact).collect();
+        let influences = influences
+            .filter(|influences| !influences.is_empty())
             .or_else(|| Some(vec![through_modes(field, estimate, &point.u)?]));
         let mut sensitivities = IndexMap::new();
-        for (key, step, changed) in field.nudged().filter(|_| pulls.is_some() && pf > 0.0) {
+        for (key, step, changed) in field.nudged().filter(|_| influences.is_some() && pf > 0.0) {
             let moved = |z: f64| (changed.to_physical(z) - field.marginal.to_physical(z)) / step;
             let at = |point: usize| {
-                pulls.iter().flatten().map(|(z, pull)| pull[point] * moved(z[point])).sum()
+                let each = influences.iter().flatten();
+                each.map(|at| at.by_value[point] * moved(at.gaussian[point])).sum()
             };
             let each: Vec<f64> = (0..inputs.len()).map(at).collect();
-            sensitivities.extend(each.iter().all(|own| own.is_finite()).then_some((key, each)));
+            sensitivities.extend(each.iter().all(|rate| rate.is_finite()).then_some((key, each)));
         }
         let totals: ByName =
             sensitivities.iter().map(|(key, each)| (key.clone(), each.iter().sum())).collect();
@@ -67,13 +72,14 @@ pub fn of<'a>(
 }
 
 /// Without the solver's gradients, only the part that the modes can show is known.
-fn through_modes(field: &Field, estimate: &Estimate, u: &Standard) -> Option<Pull> {
+fn through_modes(field: &Field, estimate: &Estimate, u: &Standard) -> Option<Influence> {
     let flux =
         estimate.evidence.facets.iter().map(|facet| facet.flux.clone()).reduce(|a, b| a + b)?;
     let (gaussian, by_points) = (
         field.gaussian(u.as_slice()),
         field.basis.by_points(&flux.as_slice()[field.modes.clone()])?,
     );
-    let pulls = by_points.iter().zip(&gaussian).map(|(flux, &z)| -flux / field.rate(z)).collect();
-    Some((gaussian, pulls))
+    let by_value =
+        by_points.iter().zip(&gaussian).map(|(flux, &z)| -flux / field.rate(z)).collect();
+    Some(Influence { gaussian, by_value })
 }

@@ -1,4 +1,7 @@
 //! Runs a study's methods on its limit states, with solver runs from a [`Runner`].
+//!
+//! A study and a source of runs go in, and a result comes out. Nothing here knows of gRPC, SQLite
+//! or HTML.
 
 mod answer;
 mod case;
@@ -7,80 +10,34 @@ mod fields;
 mod gradients;
 mod limit_state;
 mod map;
+mod runner;
 mod sensitivity;
 mod session;
 mod sweep;
 
 use betapoint_common::VERSION;
-use betapoint_common::result::{Case, FORMAT, Progress, StudyResult};
-use betapoint_common::run::Inputs;
+use betapoint_common::result::{Case, FORMAT, StudyResult};
 use betapoint_common::study::{Plan, Study};
-use betapoint_reliability::methods::{self, Settings};
+use betapoint_reliability::methods::{self, Method, Settings};
 use betapoint_reliability::{Function, Standard};
-pub(crate) use fields::FIELDS;
 use futures::FutureExt;
 pub use gradients::check_gradients;
-pub(crate) use map::MAPS;
-use session::Session;
-
-use crate::dispatch::Load;
-use crate::{Arrival, Stop};
-
-/// The stage of a limit state that has its answer.
-const DONE: &str = "done";
-
-/// What every branch of an analysis shares.
-#[derive(Clone, Copy)]
-struct Context<'a> {
-    study: &'a Study,
-    session: &'a Session<'a>,
-}
-
-/// What happens during a round.
-#[derive(Debug)]
-pub enum News {
-    /// A run has finished, or was in the store.
-    Arrived(Arrival),
-    /// Where the others are.
-    Load(Load),
-}
-
-/// Where an analysis gets its solver runs, and who watches it.
-pub trait Runner {
-    /// Blocks until each of `inputs`, which are distinct, has been passed to `listener`.
-    fn run(
-        &self,
-        inputs: Vec<Inputs>,
-        listener: &mut dyn FnMut(News) -> Result<(), Stop>,
-    ) -> Result<(), Stop>;
-
-    /// Hears how the analysis stands. An error ends it.
-    fn report(&self, progress: &Progress) -> Result<(), Stop>;
-
-    /// Hears how it stands at its end.
-    fn conclude(&self, progress: &Progress) -> Result<(), Stop> {
-        self.report(progress)
-    }
-}
+pub use runner::{Arrival, Load, News, Runner, Stop};
+use session::{Context, Session};
 
 /// The least of the limit states' pf by FORM, if that needs no solver and takes a moment.
 pub fn first_order_pf(study: &Study) -> Option<f64> {
     const MOST_VARIABLES: usize = 300;
-    let problem = Some(&study.problem).filter(|own| {
-        study.solver.is_none() && (1..=MOST_VARIABLES).contains(&own.variables.len())
+    let problem = Some(&study.problem).filter(|problem| {
+        study.solver.is_none() && (1..=MOST_VARIABLES).contains(&problem.variables.len())
     })?;
     let pf = |quantity| {
         let g = Function(problem.variables.len(), |u: &Standard| {
             problem.evaluate(quantity, &mut problem.table(std::slice::from_ref(u)))[0]
         });
-        Some(
-            methods::form(&g, &problem.joint, &Settings::default())
-                .now_or_never()?
-                .ok()?
-                .standing
-                .probability()?
-                .pf,
-        )
+        let settings = Settings { method: Method::Form, ..Settings::default() };
+        let estimate = methods::analyse(&g, &problem.joint, &settings).now_or_never()?;
+        Some(estimate.standing.probability()?.pf)
     };
     problem.limit_states.values().take(20).filter_map(pf).reduce(f64::min)
 }
@@ -93,7 +50,7 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
     let (case, sweep, design) = session.drive(async {
         match &study.plan {
             Plan::Single => (
-                case::analyse(context, &study.problem, "", |_| study.analysis.settings.clone())
+                case::analyse(context, &study.problem, "", &|_| study.analysis.settings.clone())
                     .await,
                 None,
                 None,

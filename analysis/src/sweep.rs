@@ -8,8 +8,9 @@ use betapoint_reliability::Standard;
 use betapoint_reliability::methods::{self, Method, Settings};
 use futures::future::join_all;
 
-use super::limit_state::StudyLimitState;
-use super::{Context, case};
+use crate::case;
+use crate::limit_state::StudyLimitState;
+use crate::session::Context;
 
 /// Where the searches of one limit state start.
 struct Lead {
@@ -72,7 +73,7 @@ pub async fn sweep(context: Context<'_>, parameter: &str, values: &[f64]) -> Swe
                 ..settings.clone()
             }
         };
-        Case { value: *value, ..case::analyse(context, problem, &label(*value), own).await }
+        Case { value: *value, ..case::analyse(context, problem, &label(*value), &own).await }
     };
     let cases = match &problems[..] {
         [first, between @ .., last] if leads.iter().flatten().any(|lead| lead.nested) => {

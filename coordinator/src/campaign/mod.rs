@@ -1,0 +1,104 @@
+//! One study's analysis on the coordinator's store and workers.
+
+mod live_report;
+mod observer;
+mod runs;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use betapoint_analysis::{self as analysis, News, Runner};
+use betapoint_common::detail::GradientCheck;
+use betapoint_common::result::{Progress, StudyResult};
+use betapoint_common::run::Outputs;
+use betapoint_common::study::Study;
+use betapoint_reliability::Standard;
+use live_report::LiveReport;
+pub use observer::Observer;
+use runs::Runs;
+
+use crate::files::Files;
+use crate::hub::Hub;
+use crate::{Coordinator, Stop, products};
+
+/// Ends a campaign from another thread. Its runs in flight are stopped.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// Asks the campaign to end.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+/// A study, ready to be analysed.
+#[derive(Debug)]
+pub struct Campaign {
+    /// The study.
+    pub study: Arc<Study>,
+    /// Where its result and its failed runs' folders go.
+    pub folder: PathBuf,
+    /// Whether stored failures are run again.
+    pub retry_failed: bool,
+    /// Ends it early.
+    pub cancel: Cancel,
+    /// Whether other studies use the store, so that another model there is no news.
+    pub(crate) shared: bool,
+    hub: Hub,
+    files: Files,
+}
+
+impl Coordinator {
+    /// A campaign for `study`, with its own files in `folder`.
+    pub fn campaign(&self, study: Arc<Study>, folder: &Path) -> Campaign {
+        Campaign::new(self.hub.clone(), self.files.clone(), study, folder)
+    }
+}
+
+impl Campaign {
+    pub(crate) fn new(hub: Hub, files: Files, study: Arc<Study>, folder: &Path) -> Self {
+        Self {
+            study,
+            folder: folder.into(),
+            retry_failed: false,
+            cancel: Cancel::default(),
+            shared: false,
+            hub,
+            files,
+        }
+    }
+
+    /// Analyses the study, and writes its result, report and tables. Blocks until then.
+    pub fn run(&self, observer: &dyn Observer) -> Result<StudyResult, Stop> {
+        products::retire(&self.folder);
+        let report = LiveReport::new(&self.folder, &self.study, observer);
+        let runs = Runs::open(self, &report)?;
+        let mut result =
+            analysis::analyse(&self.study, &runs).inspect_err(|stop| report.stopped(stop))?;
+        result.warnings.append(&mut runs.warnings.borrow_mut());
+        products::write_all(&self.folder, &self.study, &result)?;
+        Ok(result)
+    }
+
+    /// Compares the solver's gradients at the medians with differences. Blocks until then.
+    pub fn check_gradients(&self, observer: &dyn Observer) -> Result<GradientCheck, Stop> {
+        analysis::check_gradients(&self.study, &Runs::open(self, observer)?)
+    }
+
+    /// Runs the solver once, with every variable at its median. Blocks until then.
+    pub fn try_solver(&self, observer: &dyn Observer) -> Result<Option<Outputs>, Stop> {
+        let (runs, mut outputs) = (Runs::open(self, observer)?, None);
+        let problem = &self.study.problem;
+        let median =
+            problem.inputs(&mut problem.table(&[Standard::zeros(problem.variables.len())]));
+        runs.run(median.into_iter().flatten().collect(), &mut |news| {
+            if let News::Arrived(arrival) = news {
+                outputs = arrival.outcome.outputs().cloned();
+            }
+            runs.report(&Progress::default())
+        })?;
+        Ok(outputs)
+    }
+}

@@ -1,0 +1,11 @@
+//! Who watches a campaign.
+
+use betapoint_common::result::Progress;
+
+/// Watches a campaign.
+pub trait Observer {
+    /// How it stands, a few times a second.
+    fn progress(&self, progress: &Progress);
+    /// Something that the user should know now.
+    fn warning(&self, warning: &str);
+}

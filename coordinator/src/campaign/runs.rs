@@ -1,0 +1,202 @@
+//! A campaign's line to the hub.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use betapoint_analysis::{Load, News, Runner, Stop};
+use betapoint_common::result::Progress;
+use betapoint_common::run::{Failure, Inputs, Outcome};
+use betapoint_common::study::Solver;
+use betapoint_proto::v1::File;
+
+use super::{Campaign, Observer};
+use crate::dispatch::{CampaignId, Workload};
+use crate::failed::{FailedRuns, explanation};
+use crate::files::cannot_write;
+use crate::hub::Update;
+use crate::store::{Selection, StoreError};
+
+/// How often the observer hears of progress, and a cancellation is noticed.
+const PULSE: Duration = Duration::from_millis(100);
+
+pub struct Runs<'a> {
+    campaign: &'a Campaign,
+    observer: &'a dyn Observer,
+    id: CampaignId,
+    updates: mpsc::Receiver<Update>,
+    /// The first run asked for. Every method starts at the variables' medians or means, so if that
+    /// run fails, the set-up is at fault and not the structure.
+    first: OnceCell<Inputs>,
+    last_report: Cell<Option<Instant>>,
+    /// What the user has been told, for the result.
+    pub warnings: RefCell<Vec<String>>,
+}
+
+impl<'a> Runs<'a> {
+    pub fn open(campaign: &'a Campaign, observer: &'a dyn Observer) -> Result<Self, Stop> {
+        let (sender, updates) = mpsc::channel();
+        let (first, last_report, warnings) = Default::default();
+        let runs = Self {
+            campaign,
+            observer,
+            id: campaign.hub.serial(),
+            updates,
+            first,
+            last_report,
+            warnings,
+        };
+        campaign.study.solver.as_ref().map_or(Ok(()), |solver| runs.subscribe(solver, sender))?;
+        Ok(runs)
+    }
+
+    fn subscribe(&self, solver: &Solver, updates: mpsc::Sender<Update>) -> Result<(), Stop> {
+        for (digest, source) in &solver.sources {
+            let failed = |error| {
+                Stop::CannotRun(format!(
+                    "cannot copy {} into the campaign: {error}",
+                    source.display()
+                ))
+            };
+            self.campaign.files.import(digest, source).map_err(failed)?;
+        }
+        let (id, model, limits) = (self.id, solver.model.clone(), solver.limits);
+        let retry = self.campaign.retry_failed;
+        let (history, forgotten) =
+            self.campaign.hub.ask(move |state| -> Result<_, StoreError> {
+                let (digest, history) = (model.digest(), state.store.begin(&model)?);
+                // Failures from a set-up that has never worked say nothing.
+                let forget = retry || history.proof.is_none();
+                let forgotten = if forget {
+                    state.store.forget(&Selection::FailedOf(digest.clone()))?
+                } else {
+                    Vec::new()
+                };
+                state.open(
+                    id,
+                    Workload {
+                        model: digest,
+                        limits,
+                        proof: history.proof.clone(),
+                        longest: history.longest,
+                    },
+                    updates,
+                );
+                Ok((history, forgotten))
+            })??;
+        FailedRuns::of(&self.campaign.folder)
+            .remove(&forgotten)
+            .map_err(cannot_write(&self.campaign.folder))?;
+        if let Some((earlier, runs)) = history.replaced.filter(|_| !self.campaign.shared) {
+            let changes = solver.model.changes_since(&earlier).join(", ");
+            self.warn(format!(
+                "the model has changed ({changes}), so its {runs} stored runs are \
+                 invalid and are not reused"
+            ));
+        }
+        Ok(())
+    }
+
+    fn warn(&self, warning: String) {
+        if !self.warnings.borrow().contains(&warning) {
+            self.observer.warning(&warning);
+            self.warnings.borrow_mut().push(warning);
+        }
+    }
+
+    /// Keeps a failed run's folder, and stops the campaign if it was the first.
+    fn failed(
+        &self,
+        inputs: &Inputs,
+        failure: &Failure,
+        id: u64,
+        files: &[File],
+    ) -> Result<(), Stop> {
+        let (folders, Some(solver)) =
+            (FailedRuns::of(&self.campaign.folder), &self.campaign.study.solver)
+        else {
+            return Ok(());
+        };
+        if let Err(error) = folders.keep(
+            id,
+            &explanation(failure, &solver.model.inputs, inputs),
+            files,
+            solver.keep_failed,
+        ) {
+            self.observer.warning(&format!("cannot keep the folder of failed run {id}: {error}"));
+        }
+        if self.first.get() == Some(inputs) {
+            return Err(Stop::FirstRunFailed {
+                failure: failure.clone(),
+                folder: folders.folder(id),
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Runner for Runs<'_> {
+    fn run(
+        &self,
+        inputs: Vec<Inputs>,
+        listener: &mut dyn FnMut(News) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        let (id, mut outstanding, mut load) = (self.id, inputs.len(), Load::default());
+        if let Some(first) = inputs.first().filter(|first| self.first.set((*first).clone()).is_ok())
+        {
+            let first = first.clone();
+            self.campaign.hub.ask(move |state| state.forget_failure(id, first))??;
+        }
+        self.campaign.hub.tell(move |state| state.want(id, inputs));
+        while outstanding > 0 {
+            let arrivals = match self.updates.recv_timeout(PULSE) {
+                Ok(Update::Reused(arrivals)) => arrivals,
+                Ok(Update::Ran(arrival, run, files)) => {
+                    if let Outcome::Failed(failure) = &arrival.outcome {
+                        self.failed(&arrival.inputs, failure, run, &files)?;
+                    }
+                    vec![arrival]
+                }
+                Ok(Update::Stopped(stop)) => return Err(stop),
+                Err(RecvTimeoutError::Disconnected) => return Err(Stop::Cancelled),
+                Ok(Update::Warning(warning)) => {
+                    self.warn(warning);
+                    Vec::new()
+                }
+                Ok(Update::Load(new)) => {
+                    load = new;
+                    Vec::new()
+                }
+                Err(RecvTimeoutError::Timeout) => Vec::new(),
+            };
+            if arrivals.is_empty() {
+                listener(News::Load(load))?;
+            }
+            outstanding -= arrivals.len();
+            arrivals.into_iter().try_for_each(|arrival| listener(News::Arrived(arrival)))?;
+        }
+        listener(News::Load(Load::default()))
+    }
+
+    fn report(&self, progress: &Progress) -> Result<(), Stop> {
+        let cancelled = self.campaign.cancel.0.load(Ordering::Relaxed);
+        if cancelled || self.last_report.get().is_none_or(|last| last.elapsed() >= PULSE) {
+            self.last_report.set(Some(Instant::now()));
+            self.observer.progress(progress);
+        }
+        if cancelled { Err(Stop::Cancelled) } else { Ok(()) }
+    }
+
+    fn conclude(&self, progress: &Progress) -> Result<(), Stop> {
+        self.observer.progress(progress);
+        Ok(())
+    }
+}
+
+impl Drop for Runs<'_> {
+    fn drop(&mut self) {
+        let id = self.id;
+        self.campaign.hub.tell(move |state| state.close(id));
+    }
+}
