@@ -15,10 +15,11 @@ use betapoint_proto::v1::{CampaignRef, Digests, FetchRequest, Piece, ResumeReque
 use betapoint_proto::{CHUNK, MAX_MESSAGE};
 use tonic::Code;
 
-use crate::error::{Error, note, print};
+use crate::args;
+use crate::error::Error;
 use crate::local::interruption;
+use crate::output::{note, present, print};
 use crate::progress::Display;
-use crate::{args, study};
 
 /// Between two looks at a campaign.
 const POLL: Duration = Duration::from_millis(250);
@@ -83,7 +84,7 @@ pub async fn result(args::Fetch { target, wait }: args::Fetch) -> Result<ExitCod
     }
     let mut json = Vec::new();
     fetch(&target.user.access, &target.id, Product::Result, "", &mut json).await?;
-    study::present(&serde_json::from_slice(&json).map_err(io::Error::other)?, target.user.json)
+    Ok(present(&serde_json::from_slice(&json).map_err(io::Error::other)?, target.user.json)?)
 }
 
 pub async fn status(args: args::Status) -> Result<ExitCode, Error> {

@@ -72,14 +72,7 @@ impl Open {
     }
 }
 
-/// Writes what happens to standard error, with times.
-fn log_events() {
-    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
-    log.with_max_level(tracing::Level::INFO).log_internal_errors(false).init();
-}
-
 pub async fn serve(args: args::Serve) -> Result<ExitCode, Error> {
-    log_events();
     let stop = interruption()?;
     // Its users log out, and it must not go with them.
     let _hangups = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?;
@@ -99,7 +92,6 @@ pub async fn serve(args: args::Serve) -> Result<ExitCode, Error> {
 }
 
 pub async fn worker(args: args::Worker) -> Result<ExitCode, Error> {
-    log_events();
     let remote = Remote { access: args.access, idle: args.idle, time_limit: args.time_limit };
     betapoint_worker::work_remotely(&remote, &worker_options(&args.machine)?, interruption()?)
         .await?;

@@ -1,6 +1,6 @@
 //! What can go wrong, and the exit code for each.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -11,6 +11,8 @@ use betapoint_proto::access::AccessError;
 use betapoint_worker::WorkerError;
 use miette::{GraphicalReportHandler, GraphicalTheme};
 use tonic::Code;
+
+use crate::output::note;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -68,16 +70,6 @@ impl Error {
         note(&text);
         ExitCode::from(code)
     }
-}
-
-/// Writes a line to standard error. After a logout there is nobody to read it, and that is fine.
-pub fn note(text: &str) {
-    let _ = writeln!(io::stderr(), "{}", text.trim_end());
-}
-
-/// Writes results to standard output.
-pub fn print(text: &str) -> io::Result<()> {
-    io::stdout().write_all(text.as_bytes())
 }
 
 fn with_source(error: &StudyError) -> String {

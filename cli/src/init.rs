@@ -1,4 +1,4 @@
-//! `init`: the starter study and the examples, which are built into the binary.
+//! `init`: writes the starter study, or an example.
 
 use std::fs;
 use std::io::{self, Write};
@@ -7,17 +7,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use crate::args;
-use crate::error::{Error, note};
+use crate::error::Error;
+use crate::examples::FILES;
+use crate::output::note;
 
-/// Example, file name and content, in order.
-const FILES: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));
 const STARTER: &str = "starter";
-
-pub fn names() -> Vec<&'static str> {
-    let mut names: Vec<&str> = FILES.iter().map(|(example, ..)| *example).collect();
-    names.dedup();
-    names
-}
 
 pub fn init(args: &args::Init) -> Result<ExitCode, Error> {
     let folder = args.dir.clone().or(args.example.as_ref().map(PathBuf::from)).unwrap_or_default();

@@ -4,8 +4,11 @@ mod args;
 mod client;
 mod cluster;
 mod error;
+mod examples;
 mod init;
 mod local;
+mod logging;
+mod output;
 mod progress;
 mod solve;
 mod stored;
@@ -22,7 +25,9 @@ fn main() -> ExitCode {
     if std::env::args_os().next().is_some_and(|name| name == betapoint_worker::KEEPER_NAME) {
         return betapoint_worker::keep().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
     }
-    execute(Cli::parse().command).unwrap_or_else(Error::report)
+    let cli = Cli::parse();
+    logging::start(&cli);
+    execute(cli.command).unwrap_or_else(Error::report)
 }
 
 fn execute(command: Command) -> Result<ExitCode, Error> {
@@ -64,5 +69,5 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
 }
 
 fn show(text: &str) -> Result<ExitCode, Error> {
-    Ok(error::print(text).map(|()| ExitCode::SUCCESS)?)
+    Ok(output::print(text).map(|()| ExitCode::SUCCESS)?)
 }

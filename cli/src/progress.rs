@@ -8,7 +8,7 @@ use betapoint_common::result::Progress;
 use betapoint_coordinator::Observer;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::error::note;
+use crate::output::note;
 
 /// Between entries in a log file: often enough to see life, seldom enough for a run of days.
 const LOG_EVERY: Duration = Duration::from_secs(60);
@@ -22,8 +22,10 @@ impl Display {
     pub fn new() -> Self {
         let style = ProgressStyle::with_template("{spinner} {elapsed_precise} {msg}")
             .unwrap_or(ProgressStyle::default_spinner());
-        let bar =
-            ProgressBar::new_spinner().with_style(style).with_finish(ProgressFinish::AndClear);
+        // A live display would draw over the lines of `-v`.
+        let is_logging = tracing::enabled!(tracing::Level::DEBUG);
+        let bar = if is_logging { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+        let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
         Self { bar, logged: Cell::new(Instant::now()) }
     }
 }

@@ -8,7 +8,8 @@ use betapoint_common::text;
 use betapoint_structures::{Error as Trouble, Inputs};
 
 use crate::args;
-use crate::error::{Error, print};
+use crate::error::Error;
+use crate::output::print;
 
 pub fn solve(args: &args::Solve) -> Result<ExitCode, Error> {
     let read = |path: &Path| {

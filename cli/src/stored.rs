@@ -9,7 +9,8 @@ use betapoint_coordinator::{FailedRuns, products};
 use betapoint_proto::v1::fetch_request::Product;
 use betapoint_report::{RunsCsv, counted};
 
-use crate::error::{Error, note, print};
+use crate::error::Error;
+use crate::output::{note, print};
 use crate::{args, client};
 
 /// The default campaign folder of a study.
@@ -63,11 +64,9 @@ pub async fn show(args: &args::Stored, product: Product, table: &str) -> Result<
 
 fn export(campaign: &Path) -> Result<(), Error> {
     let (store, folder) = open(campaign)?;
-    let (mut csv, mut after) = (RunsCsv::new(io::stdout().lock(), store.models())?, 0);
-    while let runs @ [.., last] = &store.runs_after(after).map_err(Error::in_campaign(&folder))?[..]
-    {
-        runs.iter().try_for_each(|run| csv.write(run))?;
-        after = last.id;
+    let mut csv = RunsCsv::new(io::stdout().lock(), store.models())?;
+    for run in store::paged(|after| store.runs_after(after)) {
+        csv.write(&run.map_err(Error::in_campaign(&folder))?)?;
     }
     Ok(csv.finish()?)
 }

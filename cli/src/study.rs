@@ -3,16 +3,13 @@
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use betapoint_common::result::StudyResult;
 use betapoint_common::study::Study;
 use betapoint_coordinator::dispatch::Policy;
 use betapoint_coordinator::{Coordinator, Stop, WORKER_FILE, analysis, products};
 
-use crate::error::{Error, note, print};
+use crate::error::Error;
+use crate::output::{note, present, print};
 use crate::{args, local, stored};
-
-/// The exit code when some answer is unresolved.
-const UNRESOLVED: u8 = 3;
 
 pub async fn run(args: args::Run) -> Result<ExitCode, Error> {
     let study = Arc::new(args.study.load()?);
@@ -44,13 +41,7 @@ pub async fn run(args: args::Run) -> Result<ExitCode, Error> {
     if let Some(open) = open {
         open.close().await;
     }
-    present(&result?, args.json)
-}
-
-/// Prints a result, and gives the exit code that goes with it.
-pub fn present(result: &StudyResult, json: bool) -> Result<ExitCode, Error> {
-    print(&if json { result.to_json() } else { betapoint_report::summary(result) })?;
-    Ok(if result.is_answered() { ExitCode::SUCCESS } else { ExitCode::from(UNRESOLVED) })
+    Ok(present(&result?, args.json)?)
 }
 
 pub async fn check(args: args::Check) -> Result<ExitCode, Error> {

@@ -1,12 +1,13 @@
 //! The command line.
 
 mod remote;
+mod shared;
 
 use std::path::PathBuf;
 
-use betapoint_common::study::{Study, StudyError};
 use clap::{ArgGroup, Args, Parser, Subcommand};
 pub use remote::{ACCESS, Cluster, Fetch, Resume, Serve, Status, Submit, Target, Worker};
+pub use shared::{Machine, StudyArgs};
 
 /// How likely is a structure to fail, in as few solver runs as possible.
 #[derive(Debug, Parser)]
@@ -14,6 +15,9 @@ pub use remote::{ACCESS, Cluster, Fetch, Resume, Serve, Status, Submit, Target, 
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
+    /// Log each decision about runs, workers and Slurm jobs, with its reason
+    #[arg(long, short, global = true)]
+    pub verbose: bool,
 }
 
 pub fn completions(shell: clap_complete::Shell) -> String {
@@ -71,42 +75,6 @@ pub enum Command {
 }
 
 #[derive(Debug, Args)]
-pub struct StudyArgs {
-    /// The study file
-    pub study: PathBuf,
-    /// Use this method in place of the study's
-    #[arg(long, value_name = "M")]
-    pub method: Option<String>,
-    /// Use this seed in place of the study's
-    #[arg(long, value_name = "S")]
-    pub seed: Option<u64>,
-    /// Change a value of the study, such as parameters.limit=20
-    #[arg(long, value_name = "KEY=VALUE")]
-    pub set: Vec<String>,
-}
-
-impl StudyArgs {
-    pub fn load(&self) -> Result<Study, StudyError> {
-        let method = self.method.iter().map(|method| format!("analysis.method={method}"));
-        let seed = self.seed.iter().map(|seed| format!("analysis.seed={seed}"));
-        Study::load(
-            &self.study,
-            &self.set.iter().cloned().chain(method).chain(seed).collect::<Vec<_>>(),
-        )
-    }
-}
-
-#[derive(Debug, Args)]
-pub struct Machine {
-    /// CPUs for solver runs; a run takes the model's `cpus`, by default 1 [default: all]
-    #[arg(long, short, value_name = "N")]
-    pub jobs: Option<u32>,
-    /// Where runs get their folders [default: $TMPDIR, or /tmp]
-    #[arg(long, value_name = "DIR")]
-    pub scratch: Option<PathBuf>,
-}
-
-#[derive(Debug, Args)]
 pub struct Run {
     #[command(flatten)]
     pub study: StudyArgs,
@@ -159,7 +127,7 @@ pub struct Init {
     /// The folder to write into [default: here, or for an example a folder of its name]
     pub dir: Option<PathBuf>,
     /// The example to copy
-    #[arg(long, value_name = "NAME", value_parser = crate::init::names())]
+    #[arg(long, value_name = "NAME", value_parser = crate::examples::names())]
     pub example: Option<String>,
 }
 

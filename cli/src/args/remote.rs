@@ -7,7 +7,7 @@ use std::time::Duration;
 use betapoint_coordinator::Listen;
 use clap::Args;
 
-use super::{Machine, StudyArgs};
+use super::shared::{Machine, StudyArgs};
 
 /// The variable that names the access file.
 pub const ACCESS: &str = "BETAPOINT_ACCESS";

@@ -188,3 +188,22 @@ fn run_takes_remote_workers_too() {
     let _worker = worker(&project, "");
     assert_eq!(run.wait().expect(0).json()["limit_states"], project.run("")["limit_states"]);
 }
+
+#[test]
+fn verbose_logs_each_decision_with_its_reason() {
+    let quiet = Project::shell("").attempt("").expect(0);
+    let local = Project::shell("").attempt("-v").expect(0).says("accepted run");
+    assert_eq!(quiet.stderr, "");
+    assert_eq!(local.json()["limit_states"], quiet.json()["limit_states"]);
+    assert_eq!(local.stderr.matches("assigned run").count() as u64, runs(&local.json()));
+
+    let project = Project::shell(GATE);
+    let (server, frozen) = (project.serve("-v --lease 2s"), worker(&project, ""));
+    submit_to_the_gate(&project);
+    frozen.signal(Signal::STOP);
+    wait_until("its runs are requeued", || server.stderr().matches("requeued run").count() == 2);
+    let log = server.stderr();
+    let evicted = log.lines().find(|line| line.contains("evicted worker")).unwrap();
+    assert!(evicted.ends_with("it was silent for a whole lease"), "{log}");
+    frozen.signal(Signal::CONT);
+}

@@ -96,9 +96,11 @@ fn jobs_that_cannot_work_are_reported_without_a_storm() {
         ("--slurm-preamble=exit", "ended before"),
     ] {
         slurm
-            .run(&Project::shell(""), &format!("--slurm-jobs 2 {flags}"))
+            .run(&Project::shell(""), &format!("-v --slurm-jobs 2 {flags}"))
             .wait()
             .expect(1)
+            .says("submitting 1 more")
+            .says("paused submitting")
             .says(reason);
         assert_eq!(slurm.say("squeue -h"), "");
     }

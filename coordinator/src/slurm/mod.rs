@@ -114,6 +114,7 @@ fn tend(
             match action {
                 Action::Submit(cpus, excluded) => match queue.submit(cpus, &excluded) {
                     Ok(id) => {
+                        tracing::debug!("submitted Slurm job {id}");
                         planner.submitted(id.clone(), start.elapsed());
                         seen.jobs.push(Job { id, pending: Some("None".into()) });
                         (polled, interval) = (Instant::now(), POLL[0]);

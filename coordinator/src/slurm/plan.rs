@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use betapoint_common::status::WorkerStatus;
+use tracing::debug;
 
 use super::Settings;
 use crate::dispatch::{Demand, Time};
@@ -109,6 +110,7 @@ impl Planner {
             self.paused_until =
                 now + (FIRST_PAUSE * 2u32.pow(self.setbacks.min(16))).min(LONGEST_PAUSE);
             self.setbacks += 1;
+            debug!("paused submitting for {:.0?}: {reason}", self.paused_until - now);
         }
         if self.setbacks >= MOST_SETBACKS && self.recorded == 0 {
             Action::GiveUp(reason)
@@ -134,6 +136,9 @@ impl Planner {
         let mut actions = Vec::new();
         let ended: Vec<_> =
             self.pilots.extract_if(.., |id, _| seen.jobs.iter().all(|job| job.id != *id)).collect();
+        for (id, _) in &ended {
+            debug!("Slurm job {id} has left the queue");
+        }
         let fruitless = |pilot: &Pilot| {
             !pilot.spare
                 && seen.demand.cpus > 0
@@ -166,11 +171,18 @@ impl Planner {
         let room = if self.setbacks > 0 { room.min(usize::from(supply == 0)) } else { room };
         if now >= self.paused_until {
             let wanted = seen.demand.cpus.saturating_sub(supply).div_ceil(useful).min(room as u64);
+            if wanted > 0 {
+                debug!(
+                    "submitting {wanted} more of {cpus} CPUs: runs could use {}, and workers and jobs have {supply}",
+                    seen.demand.cpus
+                );
+            }
             actions.extend(
                 (0..wanted).map(|_| Action::Submit(cpus, self.excluded.iter().cloned().collect())),
             );
         }
-        if self.paused_until >= now + LONGEST_PAUSE {
+        if self.paused_until >= now + LONGEST_PAUSE && !self.excluded.is_empty() {
+            debug!("admitted the excluded nodes again: jobs come to nothing without them too");
             self.excluded.clear();
         }
         actions
@@ -192,15 +204,19 @@ impl Planner {
         }
         let worker = seen.workers.iter().find(|worker| worker.job.as_ref() == Some(&job.id));
         pilot.served |= worker.is_some_and(|worker| worker.set_aside.is_none());
-        match (&job.pending, worker) {
+        let why = match (&job.pending, worker) {
             (Some(reason), _) if HOPELESS.iter().any(|part| reason.contains(part)) => {
                 pilot.spare = true;
                 let reason =
                     format!("Slurm will never start the job: {reason}; check the --slurm settings");
+                debug!("cancelling Slurm job {}: {reason}", job.id);
                 actions.extend([Action::Cancel(job.id.clone()), self.setback(reason, now)]);
                 return false;
             }
-            (Some(_), _) if now >= self.needed_at + settings.idle => pilot.spare = true,
+            (Some(_), _) if now >= self.needed_at + settings.idle => {
+                pilot.spare = true;
+                "it has not started, and no run needs it"
+            }
             (Some(reason), _)
                 if now >= pilot.since + LONG_WAIT
                     || !["None", "Priority", "Resources"].contains(&&**reason) =>
@@ -217,16 +233,18 @@ impl Planner {
                 return true;
             }
             (None, Some(worker)) if worker.connected && !worker.usable && worker.running == 0 => {
-                self.excluded.extend(
-                    worker
-                        .set_aside
-                        .as_ref()
-                        .and(worker.name.split(['.', ':']).next())
-                        .map(String::from),
-                );
+                if let Some(complaint) = &worker.set_aside {
+                    let node = worker.name.split(['.', ':']).next().unwrap_or_default();
+                    debug!("excluded node {node}: {}", complaint.escape_debug());
+                    self.excluded.insert(node.into());
+                    "its worker is set aside"
+                } else {
+                    "its worker has too little time left, or too few CPUs, for a run"
+                }
             }
             _ => return true,
-        }
+        };
+        debug!("cancelling Slurm job {}: {why}", job.id);
         actions.push(Action::Cancel(job.id.clone()));
         false
     }
