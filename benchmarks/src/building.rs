@@ -1,8 +1,8 @@
 //! The example `seismic-building` over many seeds, with its solver in this process.
 
+use betapoint_analysis as analysis;
 use betapoint_common::result::StudyResult;
 use betapoint_common::study::Study;
-use betapoint_coordinator::analysis;
 use nalgebra::{DMatrix, DVector};
 
 use crate::Error;

@@ -1,6 +1,7 @@
 //! Reference problems, and a way to analyse them as black boxes without starting processes.
 
 pub mod building;
+pub mod generator;
 pub mod problems;
 pub mod score;
 pub mod solver;

@@ -10,14 +10,20 @@ use serde_json::{Value, json};
 use crate::{Error, solver};
 
 /// A limit state with a known failure probability.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 pub struct Problem {
     /// Its name.
     pub name: String,
     /// Each variable's table in a study file.
     pub variables: IndexMap<String, IndexMap<String, Value>>,
-    /// The formula.
+    /// The formula: of the variables, or of `outputs` if there are any.
     pub g: String,
+    /// The formulas of the solver's outputs `y0`, `y1` and so on. With none, the solver gives g.
+    #[serde(default)]
+    pub outputs: Vec<String>,
+    /// Whether a run whose output is undefined counts as a failure.
+    #[serde(default)]
+    pub collapses: bool,
     /// The reference.
     pub pf: f64,
 }
@@ -35,9 +41,30 @@ impl Problem {
 
     /// Analyses it as a black box, with `overrides` of the default settings.
     pub fn analyse(&self, overrides: &[String]) -> Result<StudyResult, Error> {
-        let text = self.variables()
-            + "[model]\ncommand = ['solver']\noutputs = ['y']\n[limit_states]\ng = 'y'";
-        solver::analyse(&solver::study(&text, overrides)?, &[&self.g])
+        let (outputs, g) = match &self.outputs[..] {
+            [] => (vec![self.g.as_str()], "y0"),
+            outputs => (outputs.iter().map(String::as_str).collect(), self.g.as_str()),
+        };
+        let names: Vec<String> = (0..outputs.len()).map(|rank| format!("y{rank}")).collect();
+        let on_failure = if self.collapses { "failure" } else { "unknown" };
+        let text = format!(
+            "{}[model]\ncommand = ['solver']\noutputs = {names:?}\non_failure = '{on_failure}'\n\
+             [limit_states]\ng = '{g}'",
+            self.variables()
+        );
+        solver::analyse(&solver::study(&text, overrides)?, &outputs)
+    }
+
+    /// Analyses it as a study of formulas, with no solver.
+    pub fn analyse_formulas(&self, overrides: &[String]) -> Result<StudyResult, Error> {
+        // A collapse is an output beyond any limit.
+        let define = |(rank, output): (usize, &String)| {
+            format!("y{rank} = '{}'\n", output.replace("sqrt(-1)", "1e9"))
+        };
+        let formulas: String = self.outputs.iter().enumerate().map(define).collect();
+        let text =
+            format!("{}[formulas]\n{formulas}[limit_states]\ng = '{}'", self.variables(), self.g);
+        solver::analyse(&solver::study(&text, overrides)?, &[])
     }
 
     /// `g` of so many standard normals, named `u1` and up.
@@ -46,7 +73,13 @@ impl Problem {
         let variables = (1..=dimension).map(|i| {
             (format!("u{i}"), normal.clone().map(|(key, value)| (key.into(), value)).into())
         });
-        Self { name: name.into(), variables: variables.collect(), g: g.into(), pf }
+        Self {
+            name: name.into(),
+            variables: variables.collect(),
+            g: g.into(),
+            pf,
+            ..Self::default()
+        }
     }
 
     /// The same problem of two normal or uniform variables, in a random plane of more dimensions.
@@ -75,9 +108,15 @@ pub fn published() -> Result<Vec<Problem>, Error> {
     Ok(serde_json::from_str(include_str!("../problems.json"))?)
 }
 
-/// The published problem of this name.
+/// The 24 problems of `engineering.json`.
+pub fn engineering() -> Result<Vec<Problem>, Error> {
+    Ok(serde_json::from_str(include_str!("../engineering.json"))?)
+}
+
+/// The published or engineering problem of this name.
 pub fn named(name: &str) -> Result<Problem, Error> {
-    published()?.into_iter().find(|problem| problem.name == name).ok_or("no such problem".into())
+    let mut all = published()?.into_iter().chain(engineering()?);
+    all.find(|problem| problem.name == name).ok_or("no such problem".into())
 }
 
 /// The published two-variable problems, turned into 8 and 20 dimensions.

@@ -1,11 +1,10 @@
 //! A solver in this process. The analysis sees only its outputs, as it would a real one's.
 
+use betapoint_analysis::{self as analysis, Arrival, News, Runner, Stop};
 use betapoint_common::formula::{Formula, Operand};
 use betapoint_common::result::{Progress, StudyResult};
 use betapoint_common::run::{Failure, Inputs, Outcome, Outputs};
 use betapoint_common::study::{Source, Study};
-use betapoint_coordinator::analysis::{self, News, Runner};
-use betapoint_coordinator::{Arrival, Stop};
 
 use crate::Error;
 
