@@ -9,7 +9,7 @@ use std::ops::Deref;
 use futures::future::LocalBoxFuture;
 
 use crate::multinormal::Plane;
-use crate::{Direct, LimitState, Response, Standard, Stencil, Unresolved};
+use crate::{Direct, Interrupt, LimitState, Response, Standard, Stencil, Unresolved};
 
 /// Work that may have to wait for runs.
 pub type Pending<'a, T> = LocalBoxFuture<'a, Result<T, Unresolved>>;
@@ -35,6 +35,7 @@ trait Object {
     fn spend(&self, points: usize) -> Pending<'_, ()>;
     fn glimpse(&self, plane: &Plane);
     fn progress(&self, stage: &str, pf: Option<f64>);
+    fn interrupt(&self) -> Interrupt;
 }
 
 struct Pointer<P>(P);
@@ -75,6 +76,10 @@ impl<P: Deref<Target: LimitState>> Object for Pointer<P> {
     fn progress(&self, stage: &str, pf: Option<f64>) {
         self.0.progress(stage, pf);
     }
+
+    fn interrupt(&self) -> Interrupt {
+        self.0.interrupt()
+    }
 }
 
 impl LimitState for Erased<'_> {
@@ -112,5 +117,9 @@ impl LimitState for Erased<'_> {
 
     fn progress(&self, stage: &str, pf: Option<f64>) {
         self.0.progress(stage, pf);
+    }
+
+    fn interrupt(&self) -> Interrupt {
+        self.0.interrupt()
     }
 }

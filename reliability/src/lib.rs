@@ -3,6 +3,7 @@
 //! Nothing here touches a file, a socket or a clock. A method is an `async fn` that awaits
 //! batches of points from a [`LimitState`], and is deterministic given its seed.
 
+mod batch;
 pub mod decomposition;
 pub mod design;
 mod design_point;
@@ -11,6 +12,8 @@ mod erased;
 mod estimate;
 pub mod field;
 mod first_order;
+mod integrator;
+mod interrupt;
 mod interval;
 mod joint;
 pub mod kriging;
@@ -34,6 +37,7 @@ mod standing;
 
 pub use design_point::DesignPoint;
 pub use estimate::Estimate;
+pub use interrupt::Interrupt;
 pub use joint::{Conditional, Correlation, CorrelationError, Joint, Physical, Standard};
 pub use limit_state::{Direct, Function, LimitState, Response, Stencil};
 pub use standing::{Probability, Standing, Unresolved};

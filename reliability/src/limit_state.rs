@@ -3,7 +3,7 @@
 use futures::FutureExt;
 
 use crate::multinormal::Plane;
-use crate::{Standard, Unresolved};
+use crate::{Interrupt, Standard, Unresolved};
 
 /// What the limit state gave at one point. Failure is g ≤ 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,6 +98,11 @@ pub trait LimitState {
 
     /// Tells the user what the method is doing, and its best pf so far.
     fn progress(&self, _stage: &str, _pf: Option<f64>) {}
+
+    /// Ends a long computation early. The next batch must then not return.
+    fn interrupt(&self) -> Interrupt {
+        Interrupt::default()
+    }
 }
 
 /// A limit state that any thread can work out at once.
