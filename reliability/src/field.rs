@@ -162,6 +162,24 @@ impl Basis {
         self.blocks.iter().flat_map(|block| Vec::from(part(block).data)).collect()
     }
 
+    /// The ξ that gives `field`. `None` if there is none, or the modes are not Karhunen-Loève's.
+    pub fn modes_of(&self, field: &[f64]) -> Option<Vec<f64>> {
+        /// A solver's inputs have 12 digits, and the tails of a marginal take some of those.
+        const MISFIT: f64 = 1e-4;
+        let columns = self.blocks.first().filter(|_| self.orthogonal)?.column_iter();
+        let xi: Vec<f64> = self
+            .by_modes(field)
+            .iter()
+            .zip(columns)
+            .map(|(sum, mode)| sum / mode.norm_squared())
+            .collect();
+        self.field(&xi)
+            .iter()
+            .zip(field)
+            .all(|(found, given)| (found - given).abs() < MISFIT)
+            .then_some(xi)
+    }
+
     /// The way back, as far as the modes can tell. `None` if they are not Karhunen-Loève's.
     pub fn by_points(&self, by_modes: &[f64]) -> Option<Vec<f64>> {
         /// A mode with less variance than this share of the first's would magnify noise.

@@ -204,7 +204,9 @@ impl Joint {
         });
     }
 
-    fn map(&self, columns: &mut [f64], count: usize, marginal: impl Fn(usize, &mut [f64])) {
+    /// Maps `count` points in place to each variable's own standard normal, which is correlated
+    /// with the others'. They are stored variable after variable.
+    pub fn correlate(&self, columns: &mut [f64], count: usize) {
         // From the last variable back, so that the earlier ones are still independent.
         for (row, &variable) in self.correlated.iter().enumerate().rev() {
             let (earlier, rest) = columns.split_at_mut(variable * count);
@@ -215,6 +217,10 @@ impl Joint {
                 own.iter_mut().zip(&earlier[other * count..]).for_each(|(z, u)| *z += weight * u);
             }
         }
+    }
+
+    fn map(&self, columns: &mut [f64], count: usize, marginal: impl Fn(usize, &mut [f64])) {
+        self.correlate(columns, count);
         columns
             .chunks_mut(count.max(1))
             .enumerate()

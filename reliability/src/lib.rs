@@ -34,6 +34,7 @@ pub mod sensitivity;
 mod settings;
 mod special;
 mod standing;
+mod surrogate;
 
 pub use design_point::DesignPoint;
 pub use estimate::Estimate;
