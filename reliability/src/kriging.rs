@@ -1,4 +1,5 @@
-//! Ordinary Kriging with a Matérn 5/2 kernel, for the sign of g.
+//! Ordinary Kriging with a Matérn 5/2 kernel, for the sign of g. No method uses it; it stays for the
+//! programs that do.
 //!
 //! It models asinh(g / scale), which keeps the sign and tames the orders of magnitude that g can
 //! span far from the surface. The scale, a length per axis and a nugget maximise the likelihood.

@@ -3,6 +3,7 @@
 //! Nothing here touches a file, a socket or a clock. A method is an `async fn` that awaits
 //! batches of points from a [`LimitState`], and is deterministic given its seed.
 
+pub mod auto;
 mod batch;
 pub mod decomposition;
 pub mod design;

@@ -123,12 +123,14 @@ pub struct Settings {
     pub search: Search,
     /// The most design points to look for; `auto` finds their number by itself.
     pub design_points: usize,
-    /// Where `auto` starts its searches, if not at the origin.
+    /// Further points for `auto`'s first round.
+    #[deprecated = "`auto` finds the regions by itself"]
     pub starts: Vec<Standard>,
-    /// Whether a start near the surface will do as it is. Its runs are then another analysis's.
+    /// Has no effect.
+    #[deprecated = "it has no effect"]
     pub borrowing: bool,
-    /// Whether other analyses have swept a failure domain inside this one and one around it, so that
-    /// the starts cover every region.
+    /// Has no effect.
+    #[deprecated = "it has no effect: every analysis searches for other regions"]
     pub swept: bool,
     /// Points per axis of a decomposition: odd, and at least 3.
     pub points: usize,
@@ -147,6 +149,7 @@ pub struct Settings {
 }
 
 impl Default for Settings {
+    #[expect(deprecated, reason = "the fields are released")]
     fn default() -> Self {
         Self {
             method: Method::default(),
@@ -192,7 +195,9 @@ impl Settings {
         let each = self.design_points;
         let (runs, rounds) = match self.method {
             _ if solved == 0 => (1, 1),
-            Method::Auto => (3 * gradient + 3 * dimension + 60, 9),
+            Method::Auto => {
+                (if gradients { 90 } else { (35 + 6 * solved).min(100 + 4 * solved) }, 4)
+            }
             Method::Fosm => (gradient, 1),
             Method::Form => (each * search, each * ITERATIONS),
             Method::Sorm => (each * (search + dimension * dimension), each * ITERATIONS + 1),

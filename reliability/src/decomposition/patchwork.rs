@@ -36,7 +36,7 @@ impl<'a> Patchwork<'a> {
         let patch = |own: &'a Decomposition| {
             let main = own.frame.axis();
             Patch {
-                lines: own.lines(1.0),
+                lines: own.lines(),
                 alpha: own.frame.unit(main),
                 beta: own.centre[main],
                 mass: 0.0,
@@ -46,18 +46,15 @@ impl<'a> Patchwork<'a> {
         Self { survival: patches.len() == 1 && patches[0].lines.mostly_fails, patches }
     }
 
-    /// The same with it. See [`Decomposition::lines`] for `temper`.
-    pub fn new(decompositions: &'a [Decomposition], temper: f64, seed: Seed) -> Self {
+    /// The same with it.
+    pub fn new(decompositions: &'a [Decomposition], seed: Seed) -> Self {
         let mut whole = Self::rough(decompositions);
         let survival = whole.survival;
-        for (own, decomposition) in decompositions.iter().enumerate() {
+        for own in 0..decompositions.len() {
             let line = |quantile: &dyn Fn(usize) -> f64| {
                 whole.owned(own, whole.patches[own].lines.draw(quantile), |_| 0.0)
             };
             whole.patches[own].mass = integrate(seed, |quantile| line(quantile).mass(survival));
-            if temper != 1.0 {
-                whole.patches[own].lines = decomposition.lines(temper);
-            }
         }
         whole
     }
@@ -115,15 +112,6 @@ impl<'a> Patchwork<'a> {
             let own = self.patches[own.unwrap_or(0)].lines.decomposition;
             own.gradient(u) * own.steepening
         })
-    }
-
-    /// How far `u` is from failure, along the axis of the region that it is in. Negative if it fails.
-    pub fn margin(&self, u: &Standard) -> f64 {
-        let beyond = |own: usize| self.patches[own].alpha.dot(u) - self.patches[own].beta;
-        let patch = &self.patches[largest(self.patches.len(), beyond).unwrap_or(0)];
-        let (line, t) = (patch.lines.through(u), patch.alpha.dot(u));
-        let distances = line.crossings.iter().map(|crossing| (crossing.at - t).abs());
-        distances.fold(f64::INFINITY, f64::min) * if line.fails_at(t) { -1.0 } else { 1.0 }
     }
 
     /// The part of `line` that lies in region `own`, when each plane is moved in by its `noise`.

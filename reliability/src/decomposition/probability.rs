@@ -85,13 +85,6 @@ impl Lines<'_> {
         Line { weight, ..self.at(&foot) }
     }
 
-    /// The line through `u`.
-    pub fn through(&self, u: &Standard) -> Line {
-        let mut foot = self.decomposition.frame.rotate(u);
-        foot[self.decomposition.frame.axis()] = 0.0;
-        self.at(&foot)
-    }
-
     /// It has at least one crossing, if need be at an end of the range that carries probability.
     fn at(&self, foot: &Standard) -> Line {
         let surrogate = self.decomposition;
@@ -121,11 +114,10 @@ impl Lines<'_> {
 impl Decomposition {
     /// The probability that the surrogate is at most zero.
     pub fn failure_probability(&self, seed: Seed) -> Probability {
-        Patchwork::new(std::slice::from_ref(self), 1.0, seed).probability()
+        Patchwork::new(std::slice::from_ref(self), seed).probability()
     }
 
-    /// `temper` is the share of the best tilt to use. Less is safer if the surrogate is wrong.
-    pub(super) fn lines(&self, temper: f64) -> Lines<'_> {
+    pub(super) fn lines(&self) -> Lines<'_> {
         let terms: Vec<Vec<f64>> = (0..self.curves.len())
             .map(|axis| (0..CELLS).map(|i| self.term(axis, middle(i))).collect())
             .collect();
@@ -136,8 +128,7 @@ impl Decomposition {
             |tilt: f64| self.value + terms.iter().map(|term| mean_of(term, tilt)).sum::<f64>();
         let scale = terms.iter().map(|term| (term[CELLS / 2 + 32] - term[CELLS / 2 - 32]).abs());
         let scale = scale.fold(f64::MIN_POSITIVE, f64::max);
-        let tilt = roots::of_increasing(|t| -mean(t / scale), 0.0, 1.0)
-            .map_or(0.0, |t| temper * t / scale);
+        let tilt = roots::of_increasing(|t| -mean(t / scale), 0.0, 1.0).map_or(0.0, |t| t / scale);
 
         let untilted = UNTILTED / self.curves.len() as f64;
         let density = |axis: usize| {

@@ -16,12 +16,8 @@ pub type Sample = (f64, Response);
 #[derive(Clone, Copy, Debug)]
 pub struct Located {
     pub crossing: Crossing,
-    /// The last step to it, which no run has checked.
-    pub unchecked: f64,
     /// Where it may be, if runs near it gave no value.
     pub range: [f64; 2],
-    /// Whether the runs bore the slope out, as far as they could.
-    pub smooth: bool,
 }
 
 /// Where a crossing is expected.
@@ -30,11 +26,7 @@ pub struct Guess {
     pub crossing: Crossing,
     /// Whether the line enters the failure domain there, or leaves it.
     pub enters: bool,
-    /// Whether a second run must bear the slope out.
-    pub in_doubt: bool,
-    /// The share at which a bracket is cut. If it varies, the errors of like lines do not add up.
-    pub cut: f64,
-    /// The shortest step between two runs. A finer `within` then only adds runs to the same ones.
+    /// The shortest step between two runs.
     pub nudge: f64,
 }
 
@@ -43,7 +35,7 @@ pub struct Guess {
 pub async fn locate(
     g: &impl LimitState,
     line: &Line,
-    Guess { crossing: guess, enters, in_doubt, cut, nudge }: Guess,
+    Guess { crossing: guess, enters, nudge }: Guess,
     bounds: [f64; 2],
     within: f64,
     known: &[Sample],
@@ -55,11 +47,10 @@ pub async fn locate(
     for &sample in known {
         sides[usize::from(sample.1.fails() == Some(enters))] = Some(sample);
     }
-    let found = |at: f64, slope, unchecked, smooth| {
+    let found = |at: f64, slope| {
         let at = at.clamp(bounds[0], bounds[1]);
-        Ok(Located { crossing: Crossing { at, slope }, unchecked, range: [at; 2], smooth })
+        Ok(Located { crossing: Crossing { at, slope }, range: [at; 2] })
     };
-    let mut borne_out = true;
     let (mut last, mut blanks, mut smooth) = (None::<(f64, f64)>, 0, true);
     for step in 0..MOST_STEPS {
         let response = respond(g, line.point(t)).await?;
@@ -80,11 +71,9 @@ pub async fn locate(
         // So is an exact zero, more often than not.
         smooth &=
             response != Response::Value(0.0) && response != Response::Value(f64::MIN_POSITIVE);
-        let may_trust = !in_doubt || last.is_some();
         if let Some((value, (before, was))) = response.value().zip(last) {
             let secant = (value - was) / (t - before);
             smooth &= secant / slope > 0.1 && secant / slope < 4.0;
-            borne_out &= (t - before).abs() > 4.0 * nudge || (0.7..1.4).contains(&(secant / slope));
             slope = if secant * sign > 0.0 { secant } else { slope };
         }
         last = response.value().map(|value| (t, value));
@@ -92,19 +81,17 @@ pub async fn locate(
         let bracket = sides[0].zip(sides[1]).map(|(before, after)| (before.0, after.0));
         let inside = |to: f64| bracket.is_none_or(|(before, after)| (before..=after).contains(&to));
         match (newton, bracket) {
-            (Some(newton), _)
-                if smooth && may_trust && newton.abs() <= within && inside(t + newton) =>
-            {
-                return found(t + newton, slope, newton, borne_out);
+            (Some(newton), _) if smooth && newton.abs() <= within && inside(t + newton) => {
+                return found(t + newton, slope);
             }
             (_, Some((before, after))) if after - before <= 0.7 * within => {
-                return found(0.5 * (before + after), slope, 0.0, smooth);
+                return found(0.5 * (before + after), slope);
             }
             (_, Some((before, after))) => {
                 let newton = newton.map(|newton| t + newton).filter(|&to| smooth && inside(to));
-                t = newton.unwrap_or(before + cut * (after - before));
+                t = newton.unwrap_or(before + 0.5 * (after - before));
             }
-            _ if t == bounds[1 - side] => return found(t, slope, 0.0, smooth),
+            _ if t == bounds[1 - side] => return found(t, slope),
             _ => {
                 let blind = 0.15 * 2f64.powi(step as i32);
                 let length = newton.map_or(blind, |n| {
@@ -117,7 +104,7 @@ pub async fn locate(
     }
     let range = [0, 1].map(|side| sides[side].map_or(bounds[side], |sample| sample.0));
     let at = guess.at.max(range[0]).min(range[1]);
-    Ok(Located { crossing: Crossing { at, slope }, unchecked: 0.0, range, smooth })
+    Ok(Located { crossing: Crossing { at, slope }, range })
 }
 
 /// Every crossing that runs at `positions`, which are in order, show. The line is taken to stay
@@ -143,13 +130,7 @@ pub async fn scan(
         locate(
             g,
             line,
-            Guess {
-                crossing: guess,
-                enters: after <= 0.0,
-                in_doubt: false,
-                cut: 0.5,
-                nudge: 0.5 * within,
-            },
+            Guess { crossing: guess, enters: after <= 0.0, nudge: 0.5 * within },
             [from, to],
             within,
             pair,

@@ -8,7 +8,9 @@ mod sorm;
 mod system;
 
 pub use at_design_point::{bivariate, form, univariate, univariate_integration};
-pub use auto::{auto, lead};
+pub use auto::auto;
+#[expect(deprecated, reason = "it is released")]
+pub use auto::lead;
 pub use fosm::fosm;
 pub use single::analyse;
 pub use sorm::sorm;

@@ -166,7 +166,7 @@ async fn through_points(
         let found = trace::locate(
             g,
             &line,
-            trace::Guess { crossing: guess, enters: true, in_doubt: false, cut: 0.5, nudge: 0.005 },
+            trace::Guess { crossing: guess, enters: true, nudge: 0.005 },
             [beta - 12.0, beta + 12.0],
             0.01,
             &[],

@@ -10,9 +10,8 @@ mod tally;
 
 pub use asymptotic::asymptotic;
 pub use directional::directional;
-pub(crate) use importance::{adapt, from_mixture, try_origin, weigh};
 pub use importance::{adaptive, importance, monte_carlo};
-pub(crate) use subset::descend_levels;
+pub(crate) use importance::{from_mixture, try_origin};
 pub use subset::subset;
 
 use crate::interval::Bounded;

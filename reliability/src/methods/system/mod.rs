@@ -5,16 +5,16 @@
 mod composite;
 
 use composite::{Composite, Logic};
-use futures::future::{join_all, ready};
+use futures::future::ready;
 
 use super::at_design_point::{Expansion, find, integrate};
 use super::single::attempt;
-use super::{auto, sorm};
+use super::sorm;
 use crate::erased::{Erased, Pending};
 use crate::limit_state::{respond, together};
 use crate::mixture::{Mixture, largest};
 use crate::multinormal::{self, Plane};
-use crate::search::{self, Mpp, Search, Tangent};
+use crate::search::{self, Mpp, Tangent};
 use crate::sensitivity::Evidence;
 use crate::settings::{Method, Settings};
 use crate::{
@@ -62,7 +62,9 @@ fn by_method<'a>(
         Method::Fosm => Box::pin(ready(Err(Unresolved::Unsuitable(
             "`fosm` has no answer for a system; try `form` or `auto`".into(),
         )))),
-        Method::Auto => Box::pin(verified(parts, cut_sets, joint, settings)),
+        Method::Auto => Box::pin(async move {
+            crate::auto::of_limit_states(parts, &cut_sets.into(), joint, settings).await
+        }),
         Method::Form => approximate(Approximation::Planes),
         Method::Sorm | Method::UnivariateIntegration => {
             approximate(Approximation::EquivalentPlanes)
@@ -96,37 +98,6 @@ async fn sampled<G: LimitState>(
     let scales = sizes(parts).await?;
     let system = Composite::new(parts, Logic { cut_sets, scales: &scales });
     attempt(&Erased::new(&system), joint, settings).await
-}
-
-/// `auto` on the system as one limit state, started at its cut sets' design points.
-async fn verified<G: LimitState>(
-    parts: &[G],
-    cut_sets: &[Vec<usize>],
-    joint: &Joint,
-    settings: &Settings,
-) -> Result<Estimate, Unresolved> {
-    let (sizes, leads) =
-        futures::join!(sizes(parts), join_all(parts.iter().map(|g| auto::lead(g, settings))));
-    let scale = |(size, lead): (f64, &Option<Tangent>)| {
-        lead.as_ref().map_or(size / 3.0, |lead| lead.gradient.norm())
-    };
-    let scales: Vec<f64> = sizes?.into_iter().zip(&leads).map(scale).collect();
-    let search = Search { max_iterations: 8, off_axis: 0.2, ..settings.search };
-    let start = async |set: &Vec<usize>| {
-        let tangents: Vec<Tangent> =
-            set.iter().map(|&part| leads[part].clone()).collect::<Option<_>>()?;
-        if let [only] = &tangents[..] {
-            return Some(only.u.clone());
-        }
-        let members: Vec<&G> = set.iter().map(|&part| &parts[part]).collect();
-        Some(search::corner(&members, tangents, &search).await.ok()?.0)
-    };
-    let starts = join_all(cut_sets.iter().map(start)).await.into_iter().flatten().collect();
-    let settings = Settings { starts, borrowing: false, swept: false, ..settings.clone() };
-    let system = Composite::new(parts, Logic { cut_sets, scales: &scales });
-    let mut estimate = attempt(&Erased::new(&system), joint, &settings).await?;
-    attribute(&mut estimate.evidence, &leads.iter().map(Option::as_ref).collect::<Vec<_>>());
-    Ok(estimate)
 }
 
 /// Gives each facet to the part whose tangent it is most nearly parallel to.

@@ -1,0 +1,87 @@
+//! `auto`: learn the solver's outputs from every run, apply the study's formulas to them exactly,
+//! and let each new run test the surrogate before it teaches it.
+//!
+//! The surrogate and the integrator are modules of their own. This one is the verifier:
+//!
+//! - `survey` finds each event's probability on the surrogate, and where it is in doubt;
+//! - `plan` chooses the next round: lessons (`learn`), a test on the surface (`test`) or by
+//!   counting (`count`), and far runs that look for other regions (`challenge`, `pursuit`);
+//! - `finding` makes an interval of the tests, and `record` holds all that has been decided.
+
+mod answer;
+mod assess;
+mod black_box;
+mod challenge;
+mod count;
+mod event;
+mod finding;
+mod forecast;
+mod formula;
+mod learn;
+mod model;
+mod offsets;
+mod plan;
+mod polish;
+mod pursuit;
+mod record;
+mod regions;
+mod story;
+mod survey;
+mod test;
+mod verifier;
+
+use black_box::BlackBox;
+pub use challenge::groups as like_variables;
+use futures::future::LocalBoxFuture;
+pub use model::{AtPoints, Formulas, Model, Target};
+pub use record::Record;
+use verifier::Verifier;
+
+use crate::erased::Erased;
+use crate::settings::Settings;
+pub use crate::surrogate::{Axis, Coordinates, Lesson};
+use crate::{Estimate, Joint, LimitState, Unresolved};
+
+/// An estimate for each of the `targets`, which share every run of `model`. A facet's `part` is
+/// its position among its target's parts, in rising order.
+#[inline(never)]
+pub fn analyse<'a>(
+    model: &'a dyn Model,
+    targets: &'a [Target],
+    settings: &'a Settings,
+) -> LocalBoxFuture<'a, Vec<Estimate>> {
+    Box::pin(async move {
+        let estimates = Verifier::new(model, targets, settings).run().await;
+        estimates.unwrap_or_else(|reason| vec![reason.into(); targets.len()])
+    })
+}
+
+/// The estimate for the `target` of `parts` that show only their values.
+pub(crate) async fn of_limit_states(
+    parts: &[Erased<'_>],
+    target: &Target,
+    joint: &Joint,
+    settings: &Settings,
+) -> Result<Estimate, Unresolved> {
+    let direct: Option<Vec<_>> = parts.iter().map(LimitState::direct).collect();
+    let mut estimate = match direct.filter(|_| parts[0].budget() >= formula::MOST_POINTS) {
+        Some(direct) => {
+            parts[0].progress("sampling", None);
+            parts[0].spend(0).await?;
+            let (estimate, points) =
+                formula::integrate(&direct, target, joint, settings, parts[0].interrupt());
+            parts[0].spend(points.min(parts[0].budget())).await?;
+            estimate
+        }
+        None => {
+            let model = BlackBox::new(parts, joint);
+            analyse(&model, std::slice::from_ref(target), settings)
+                .await
+                .pop()
+                .ok_or(Unresolved::Flat)?
+        }
+    };
+    let own = event::Event::failure_of(target, event::Reading::AsFailure).parts;
+    estimate.evidence.facets.iter_mut().for_each(|facet| facet.part = own[facet.part]);
+    Ok(estimate)
+}
