@@ -5,7 +5,7 @@ use betapoint_common::result::{Answer, ByName, DesignPoint, Sensitivities, Verdi
 use betapoint_common::study::{Field, Problem};
 use betapoint_reliability::decomposition::Profile;
 use betapoint_reliability::methods::Method;
-use betapoint_reliability::{Estimate, Standing};
+use betapoint_reliability::{Estimate, Standard, Standing};
 
 pub fn answer(
     problem: &Problem,
@@ -71,4 +71,15 @@ pub fn answer(
             ..Detail::default()
         },
     }
+}
+
+/// The change of pf when a variable's mean rises by one standard deviation, for the few variables
+/// where it is largest. `gradient` is that of pf by a shift of the standard normals.
+pub fn leading_changes(problem: &Problem, gradient: &Standard) -> ByName {
+    const SHOWN: usize = 3;
+    let changes = problem.joint.signed_importance(gradient) * gradient.norm();
+    let mut ranked: Vec<_> =
+        problem.variables.iter().zip(&changes).filter(|(_, change)| change.is_normal()).collect();
+    ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    ranked.iter().take(SHOWN).map(|(variable, change)| (variable.name.clone(), **change)).collect()
 }

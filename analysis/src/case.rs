@@ -1,15 +1,18 @@
 //! Every limit state and system of one problem, side by side.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use betapoint_common::detail::{FIELDS_FOLDER, file_stem};
 use betapoint_common::result::{Answer, Case};
-use betapoint_common::study::{Plan, Problem};
+use betapoint_common::study::{Plan, Problem, System};
 use betapoint_reliability::methods::{self, Method, Settings};
 use betapoint_reliability::{Estimate, LimitState, Probability, Standard, Standing, Unresolved};
-use futures::future::{join, join_all};
+use futures::future::join_all;
 use indexmap::IndexSet;
 
+use crate::auto::{self, Shared};
 use crate::limit_state::StudyLimitState;
 use crate::session::{Context, DONE};
 use crate::{answer, fields, gradients, map, sensitivity};
@@ -21,50 +24,89 @@ struct Analysed {
     answer: Answer,
 }
 
-/// `label` ends each name in the progress. `settings` gives those of a limit state by its number,
-/// and with `None` those of the systems.
+/// Analyses them by `method`. `label` ends each name in the progress.
 pub async fn analyse(
     context: Context<'_>,
     problem: &Arc<Problem>,
     label: &str,
-    settings: &dyn Fn(Option<usize>) -> Settings,
+    method: Method,
 ) -> Case {
-    let stage = |name: &str| format!("{name}{label}");
-    let part = |name: &str, part: usize| StudyLimitState::new(&stage(name), problem, part, context);
-    let limit_states =
-        problem.limit_states.iter().enumerate().map(async |(index, (name, quantity))| {
-            let (g, settings) = ([part(name, index)], settings(Some(index)));
-            let mut estimate = if problem.variables_of(quantity).is_empty() {
-                constant(&g[0]).await.unwrap_or_else(Estimate::from)
-            } else {
-                methods::analyse(&g[0], &problem.joint, &settings).await
-            };
-            let mut answer =
-                finish(context, problem, &stage(name), &g, settings.method, &mut estimate).await;
-            if quantity.is_mapped && !matches!(context.study.plan, Plan::Sweep(..)) {
-                let centre = estimate.design_points.first().map(|point| point.u.clone());
-                map::add(context, name, &g[0], centre, &mut answer).await;
-            }
-            Analysed { name: name.clone(), estimate, answer }
-        });
-    let systems = problem.systems.iter().map(async |(name, system)| {
-        let (parts, settings): (Vec<_>, _) =
-            (system.parts.iter().map(|&index| part(name, index)).collect(), settings(None));
-        let mut estimate = if problem.variables.is_empty() {
-            Unresolved::Unsuitable("the study has no random variable".into()).into()
-        } else {
-            methods::analyse_system(&parts, &system.cut_sets, &problem.joint, &settings).await
-        };
-        let answer =
-            finish(context, problem, &stage(name), &parts, settings.method, &mut estimate).await;
-        Analysed { name: name.clone(), estimate, answer }
+    let settings = Settings { method, ..context.study.analysis.settings.clone() };
+    let shared = RefCell::new(if method == Method::Auto {
+        auto::shared(context, problem, label, &settings).await
+    } else {
+        HashMap::new()
     });
-    let (mut limit_states, mut systems) = join(join_all(limit_states), join_all(systems)).await;
-    let all = limit_states.iter_mut().chain(&mut systems);
-    let all = all.map(|Analysed { estimate, answer, .. }| (&*estimate, answer));
-    sensitivity::by_distribution(context.study, problem, all.collect());
+    let one = async |name: &String, system: Option<&System>, members: &[usize]| {
+        let stage = format!("{name}{label}");
+        let mut parts: Vec<_> = members
+            .iter()
+            .map(|&part| StudyLimitState::new(&stage, problem, part, context))
+            .collect();
+        let known = shared.borrow_mut().remove(name);
+        let mut estimate = match known {
+            Some(Shared { estimate, points }) => {
+                // They remember these runs, for the sensitivities and the warnings.
+                join_all(parts.iter().map(|g| g.evaluate(&points))).await;
+                estimate
+            }
+            None => on_its_own(&mut parts, system, &settings).await,
+        };
+        let mut answer = finish(context, problem, &stage, &parts, method, &mut estimate).await;
+        if system.is_none()
+            && parts[0].g().is_mapped
+            && !matches!(context.study.plan, Plan::Sweep(..))
+        {
+            let centre = estimate.design_points.first().map(|point| point.u.clone());
+            map::add(context, name, &parts[0], centre, &mut answer).await;
+        }
+        Analysed { name: name.clone(), estimate, answer }
+    };
+    let each: Vec<[usize; 1]> = (0..problem.limit_states.len()).map(|part| [part]).collect();
+    let limit_states =
+        problem.limit_states.keys().zip(&each).map(|(name, part)| (name, None, &part[..]));
+    let systems =
+        problem.systems.iter().map(|(name, system)| (name, Some(system), &system.parts[..]));
+    let mut all = join_all(
+        limit_states.chain(systems).map(|(name, system, members)| one(name, system, members)),
+    )
+    .await;
+
+    let pairs = all.iter_mut().map(|Analysed { estimate, answer, .. }| (&*estimate, answer));
+    sensitivity::by_distribution(context.study, problem, pairs.collect());
+    let mut systems = all.split_off(problem.limit_states.len());
+    if method == Method::Auto {
+        let members: Vec<Option<f64>> = all.iter().map(|member| member.answer.pf).collect();
+        for (system, analysed) in problem.systems.values().zip(&mut systems) {
+            auto::reconcile(system, &members, &mut analysed.answer);
+        }
+    }
     let named = |all: Vec<Analysed>| all.into_iter().map(|one| (one.name, one.answer)).collect();
-    Case { value: 0.0, limit_states: named(limit_states), systems: named(systems) }
+    Case { value: 0.0, limit_states: named(all), systems: named(systems) }
+}
+
+/// The estimate of a limit state, or of a `system` of `parts`, that shares no surrogate.
+async fn on_its_own(
+    parts: &mut [StudyLimitState<'_>],
+    system: Option<&System>,
+    settings: &Settings,
+) -> Estimate {
+    if settings.method == Method::Auto {
+        join_all(parts.iter_mut().map(StudyLimitState::share_run)).await;
+    }
+    let (g, problem) = (&parts[0], &parts[0].formula.problem);
+    match system {
+        None if problem.variables_of(g.g()).is_empty() => {
+            constant(g).await.unwrap_or_else(Estimate::from)
+        }
+        None => methods::analyse(g, &problem.joint, settings).await,
+        Some(_) if problem.variables.is_empty() => {
+            Unresolved::Unsuitable("the study has no random variable".into()).into()
+        }
+        Some(system) => {
+            methods::analyse_system(parts, &system.cut_sets, &problem.joint, settings).await
+        }
+    }
 }
 
 /// The answer that `estimate` makes, with what else its `parts` have to say.

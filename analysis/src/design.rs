@@ -8,7 +8,7 @@ use betapoint_common::result::{
 };
 use betapoint_common::study::{self, Problem};
 use betapoint_reliability::design::{Demand, Iterate, Optimiser, Space};
-use betapoint_reliability::methods::{Method, Settings};
+use betapoint_reliability::methods::Method;
 use betapoint_reliability::{Physical, Standard, Unresolved, normal};
 
 use crate::case;
@@ -78,11 +78,7 @@ pub async fn optimise(context: Context<'_>, plan: &study::Design) -> (Case, Desi
         else {
             break;
         };
-        case = case::analyse(context, &problem, "", &|_| Settings {
-            method: Method::Auto,
-            ..settings.clone()
-        })
-        .await;
+        case = case::analyse(context, &problem, "", Method::Auto).await;
 
         // An index is wrong if the check excludes its target, on the unsafe side or while it binds.
         let wrong = |(index, name): (usize, &String)| {

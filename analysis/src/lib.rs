@@ -4,12 +4,14 @@
 //! or HTML.
 
 mod answer;
+mod auto;
 mod case;
 mod design;
 mod fields;
 mod gradients;
 mod limit_state;
 mod map;
+mod memory;
 mod runner;
 mod sensitivity;
 mod session;
@@ -22,7 +24,8 @@ use betapoint_reliability::methods::{self, Method, Settings};
 use betapoint_reliability::{Function, Standard};
 use futures::FutureExt;
 pub use gradients::check_gradients;
-pub use runner::{Arrival, Load, News, Runner, Stop};
+use memory::Memory;
+pub use runner::{Arrival, Journal, Load, Nearness, News, Runner, Stop};
 use session::{Context, Session};
 
 /// The least of the limit states' pf by FORM, if that needs no solver and takes a moment.
@@ -42,16 +45,15 @@ pub fn first_order_pf(study: &Study) -> Option<f64> {
     problem.limit_states.values().take(20).filter_map(pf).reduce(f64::min)
 }
 
-/// Analyses `study` from the start. It is deterministic, so on a store that has its runs, this
-/// is also how a campaign resumes.
+/// Analyses `study`. It asks for the same runs every time, so on a store that has some of them,
+/// this is also how a campaign resumes.
 pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> {
-    let session = Session::new(runner, study);
-    let context = Context { study, session: &session };
+    let (session, memory) = (Session::new(runner, study), Memory::open(runner, study)?);
+    let context = Context { study, session: &session, memory: &memory };
     let (case, sweep, design) = session.drive(async {
         match &study.plan {
             Plan::Single => (
-                case::analyse(context, &study.problem, "", &|_| study.analysis.settings.clone())
-                    .await,
+                case::analyse(context, &study.problem, "", study.analysis.settings.method).await,
                 None,
                 None,
             ),

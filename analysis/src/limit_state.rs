@@ -7,8 +7,11 @@ use betapoint_common::number;
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{OnFailure, Problem, Quantity, Table};
 use betapoint_reliability::multinormal::Plane;
-use betapoint_reliability::{Direct, LimitState, Response, Standard, Stencil, Unresolved, normal};
+use betapoint_reliability::{
+    Direct, Interrupt, LimitState, Response, Standard, Stencil, Unresolved, normal,
+};
 
+use crate::answer;
 use crate::session::Context;
 
 /// The coordinates of runs that are remembered.
@@ -31,13 +34,34 @@ pub struct StudyLimitState<'a> {
     runs: RefCell<Vec<(Standard, Arc<Outputs>)>>,
 }
 
-/// A problem, and the number of one of its parts.
-pub struct Formula(pub Arc<Problem>, usize);
+/// One of a problem's parts.
+pub struct Formula {
+    pub problem: Arc<Problem>,
+    part: usize,
+    /// The run that all points share, if no variable reaches the solver and it has been asked for.
+    shared_run: Option<Arc<Outputs>>,
+}
+
+impl Formula {
+    fn new(problem: &Arc<Problem>, part: usize) -> Self {
+        Self { problem: problem.clone(), part, shared_run: None }
+    }
+}
 
 impl Direct for Formula {
     fn values(&self, columns: &[f64], count: usize) -> Vec<f64> {
-        self.0.sample(self.0.part(self.1), columns, count)
+        let mut table = self.problem.quick_table(columns, count);
+        for (output, &value) in self.shared_run.iter().flat_map(|run| run.values.iter().enumerate())
+        {
+            self.problem.set_output(&mut table, output, &vec![value; count]);
+        }
+        self.problem.evaluate(self.problem.part(self.part), &mut table).into()
     }
+}
+
+/// Why a limit state whose arrays have different locations has no value.
+pub fn arrays_disagree() -> Unresolved {
+    Unresolved::Unsuitable("its array outputs are not at the same locations; print them for one set of nodes or elements".into())
 }
 
 type Runs = Vec<Option<Arc<Outputs>>>;
@@ -48,7 +72,7 @@ impl<'a> StudyLimitState<'a> {
         Self {
             stage: Some(name.into()),
             location: None,
-            formula: Formula(problem.clone(), part),
+            formula: Formula::new(problem, part),
             context,
             met_failure,
             met_undefined,
@@ -62,7 +86,7 @@ impl<'a> StudyLimitState<'a> {
         Self {
             stage: None,
             location: Some(location),
-            formula: Formula(self.formula.0.clone(), self.formula.1),
+            formula: Formula::new(&self.formula.problem, self.formula.part),
             context: self.context,
             met_failure,
             met_undefined,
@@ -70,13 +94,28 @@ impl<'a> StudyLimitState<'a> {
         }
     }
 
+    /// Makes it a plain formula, if one run serves every point and it uses no array of that run.
+    pub async fn share_run(&mut self) {
+        let problem = &self.formula.problem;
+        if !(problem.solver_is_random() || self.g().outputs.is_empty() || self.g().is_mapped) {
+            let inputs = problem.inputs(&mut problem.table(&[Standard::zeros(self.dimension())]));
+            self.formula.shared_run =
+                self.context.session.outputs(&inputs).await.ok().and_then(|mut runs| runs.pop()?);
+        }
+    }
+
+    /// That run.
+    pub fn shared_run(&self) -> Option<&Arc<Outputs>> {
+        self.formula.shared_run.as_ref()
+    }
+
     /// Its number in the problem.
     pub fn part(&self) -> usize {
-        self.formula.1
+        self.formula.part
     }
 
     pub fn g(&self) -> &Quantity {
-        self.formula.0.part(self.formula.1)
+        self.formula.problem.part(self.formula.part)
     }
 
     /// The run nearest to `u`, among those that it remembers.
@@ -113,12 +152,12 @@ impl<'a> StudyLimitState<'a> {
 
     /// The responses at `points`, and their runs if g needs the solver.
     async fn respond(&self, points: &[Standard]) -> Result<(Vec<Response>, Runs), Unresolved> {
-        let mut table = self.formula.0.table(points);
+        let mut table = self.formula.problem.table(points);
         let mut runs = if self.g().outputs.is_empty() {
             self.context.session.spend(points.len()).await?;
             Vec::new()
         } else {
-            self.context.session.outputs(&self.formula.0.inputs(&mut table)).await?
+            self.context.session.outputs(&self.formula.problem.inputs(&mut table)).await?
         };
         for (row, run) in
             runs.iter_mut().enumerate().filter_map(|(row, run)| Some((row, run.as_mut()?)))
@@ -126,13 +165,9 @@ impl<'a> StudyLimitState<'a> {
             if let Some(location) = self.location {
                 *run = Arc::new(Outputs { values: run.values_at(location), ..Outputs::default() });
             } else if !self.g().arrays_agree(run) {
-                return Err(Unresolved::Unsuitable(
-                    "its array outputs are not at the same locations; print them for \
-                     one set of nodes or elements"
-                        .into(),
-                ));
+                return Err(arrays_disagree());
             }
-            self.formula.0.set_run(&mut table, row, run);
+            self.formula.problem.set_run(&mut table, row, run);
         }
         let mut remembered = self.runs.borrow_mut();
         // A run that all points share takes no room.
@@ -140,7 +175,7 @@ impl<'a> StudyLimitState<'a> {
             .iter()
             .flatten()
             .take(1)
-            .filter(|_| self.formula.0.solver_is_random())
+            .filter(|_| self.formula.problem.solver_is_random())
             .map(|run| run.size() / 50)
             .sum::<usize>();
         let room = (REMEMBERED / (self.dimension() + size).max(1))
@@ -165,7 +200,7 @@ impl<'a> StudyLimitState<'a> {
         };
         let responses = self
             .formula
-            .0
+            .problem
             .evaluate(self.g(), &mut table)
             .iter()
             .enumerate()
@@ -177,11 +212,11 @@ impl<'a> StudyLimitState<'a> {
     /// How far g moves at `u` when each output changes by one in its last printed digit.
     fn resolution(&self, u: &Standard, outputs: &Arc<Outputs>, runs: &Runs) -> f64 {
         let at = |table: &mut Table, values: &[f64]| {
-            self.formula.0.set_outputs(table, 0, values);
-            self.formula.0.evaluate(self.g(), table)[0]
+            self.formula.problem.set_outputs(table, 0, values);
+            self.formula.problem.evaluate(self.g(), table)[0]
         };
-        let mut table = self.formula.0.table(std::slice::from_ref(u));
-        self.formula.0.set_run(&mut table, 0, outputs);
+        let mut table = self.formula.problem.table(std::slice::from_ref(u));
+        self.formula.problem.set_run(&mut table, 0, outputs);
         let centre = at(&mut table, &outputs.values);
         let change = |&output: &usize| {
             let mut values = outputs.values.clone();
@@ -195,7 +230,7 @@ impl<'a> StudyLimitState<'a> {
 
 impl LimitState for StudyLimitState<'_> {
     fn dimension(&self) -> usize {
-        self.formula.0.variables.len()
+        self.formula.problem.variables.len()
     }
 
     async fn evaluate(&self, points: &[Standard]) -> Result<Vec<Response>, Unresolved> {
@@ -207,9 +242,9 @@ impl LimitState for StudyLimitState<'_> {
         let mut stencil = Stencil { responses, ..Stencil::default() };
         if let Some(Some(outputs)) = runs.first() {
             if self.offers_slopes() {
-                stencil.slopes = self.formula.0.slopes(self.g(), &points[0], outputs);
+                stencil.slopes = self.formula.problem.slopes(self.g(), &points[0], outputs);
             }
-            if self.formula.0.solver_is_random() {
+            if self.formula.problem.solver_is_random() {
                 stencil.resolution = self.resolution(&points[0], outputs, &runs);
             }
         }
@@ -222,38 +257,33 @@ impl LimitState for StudyLimitState<'_> {
     }
 
     fn budget(&self) -> usize {
-        self.context.session.budget(!self.g().outputs.is_empty())
+        self.context.session.budget(
+            !self.g().outputs.is_empty()
+                && (self.formula.problem.solver_is_random()
+                    || self.shared_run().is_none() && !self.g().is_mapped),
+        )
     }
 
     fn direct(&self) -> Option<&dyn Direct> {
-        self.g().outputs.is_empty().then_some(&self.formula)
+        (self.g().outputs.is_empty() || self.shared_run().is_some()).then_some(&self.formula)
     }
 
     async fn spend(&self, points: usize) -> Result<(), Unresolved> {
         self.context.session.spend(points).await
     }
 
-    /// To first order, raising a mean by one standard deviation lowers β by γ.
     fn glimpse(&self, plane: &Plane) {
-        const SHOWN: usize = 3;
-        let Some(name) = &self.stage else { return };
-        let gamma = self.formula.0.joint.signed_importance(&plane.alpha);
-        let mut ranked: Vec<_> = self
-            .formula
-            .0
-            .variables
-            .iter()
-            .zip(&gamma)
-            .filter(|(_, gamma)| gamma.is_normal())
-            .collect();
-        ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        let change = ranked
-            .iter()
-            .take(SHOWN)
-            .map(|(variable, gamma)| (variable.name.clone(), normal::pdf(plane.beta) * **gamma));
-        self.context.session.with_stage(name, |stage| {
-            stage.sensitivities = change.filter(|(_, change)| change.is_finite()).collect()
-        });
+        if let Some(name) = &self.stage {
+            let changes = answer::leading_changes(
+                &self.formula.problem,
+                &(&plane.alpha * normal::pdf(plane.beta)),
+            );
+            self.context.session.with_stage(name, |stage| stage.sensitivities = changes);
+        }
+    }
+
+    fn interrupt(&self) -> Interrupt {
+        self.context.session.interrupt()
     }
 
     fn progress(&self, stage: &str, pf: Option<f64>) {

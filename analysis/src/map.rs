@@ -60,7 +60,7 @@ async fn map<'a>(
     centre: Option<Standard>,
     warnings: &mut Vec<String>,
 ) -> Result<Map, Unresolved> {
-    let (problem, quantity) = (&*g.formula.0, g.g());
+    let (problem, quantity) = (&*g.formula.problem, g.g());
     let centre = centre.unwrap_or_else(|| Standard::zeros(g.dimension()));
     let expansion = Expansion::at(context, problem, quantity, centre).await?;
     let (run, settings) = (&expansion.run, &context.study.analysis.settings);
@@ -70,13 +70,24 @@ async fn map<'a>(
         .iter()
         .flat_map(|mesh| if arrays[0].of_elements { mesh.midpoints() } else { mesh.nodes.clone() });
     let places: std::collections::HashMap<u64, [f64; 3]> = places.collect();
-    let each = arrays[0].ids.par_iter().enumerate().map(|(location, &id)| {
-        let (verdict, pf, beta) = expansion.local(problem, quantity, location).analyse(settings);
-        (
-            location,
-            Location { id, position: places.get(&id).copied(), verdict, pf, beta, interval: None },
-        )
-    });
+    let interrupt = context.session.interrupt();
+    let each = arrays[0].ids.par_iter().enumerate().filter(|_| !interrupt.is_raised()).map(
+        |(location, &id)| {
+            let (verdict, pf, beta) =
+                expansion.local(problem, quantity, location).analyse(settings);
+            (
+                location,
+                Location {
+                    id,
+                    position: places.get(&id).copied(),
+                    verdict,
+                    pf,
+                    beta,
+                    interval: None,
+                },
+            )
+        },
+    );
     let mut each: Vec<(usize, Location)> = each.collect();
     let by_risk = |(_, a): &(usize, Location), (_, b): &(usize, Location)| {
         b.pf.unwrap_or(-1.0).total_cmp(&a.pf.unwrap_or(-1.0))
@@ -136,9 +147,9 @@ async fn check<'a>(
     let Some(before) = place.pf.filter(|pf| *pf > 1e-12 && *pf < 1.0) else { return true };
     let g = whole.at_location(location);
     let settings = Settings { method: Method::Auto, ..context.study.analysis.settings.clone() };
-    let estimate = methods::analyse(&g, &g.formula.0.joint, &settings).await;
+    let estimate = methods::analyse(&g, &g.formula.problem.joint, &settings).await;
     let Answer { verdict, pf, beta, interval, .. } =
-        answer::answer(&g.formula.0, Method::Auto, &estimate, Default::default());
+        answer::answer(&g.formula.problem, Method::Auto, &estimate, Default::default());
     if verdict == Verdict::Verified {
         *place = Location { verdict, pf, beta, interval, ..place.clone() };
     }

@@ -6,7 +6,7 @@ use betapoint_common::result::{Answer, ByName, Sensitivities};
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{Change, Problem, Study};
 use betapoint_reliability::sensitivity::{Derivatives, Evidence, Facet};
-use betapoint_reliability::{Estimate, Standard};
+use betapoint_reliability::{Estimate, LimitState, Standard};
 use futures::future::join_all;
 
 use crate::limit_state::StudyLimitState;
@@ -152,11 +152,11 @@ pub fn shares<'a>(parts: &'a [StudyLimitState<'a>], estimate: &Estimate) -> Vec<
         let facets: Vec<&Facet> =
             estimate.evidence.facets.iter().filter(|facet| facet.part == part).collect();
         let weight = |facet: &Facet| facet.flux.norm() / facet.steepness;
-        if g.g().outputs.is_empty() {
+        if g.direct().is_some() {
             shares.extend(facets.iter().map(|facet| SurfaceShare {
                 g,
                 u: facet.u.clone(),
-                outputs: None,
+                outputs: g.shared_run().cloned(),
                 weight: weight(facet),
             }));
             continue;
@@ -230,10 +230,13 @@ impl SurfaceShare<'_> {
         let rise = through_solver + changed.evaluate(changed.part(part), &mut after)[0]
             - problem.evaluate(problem.part(part), &mut before)[0];
         // A facet where the formula is undefined lies beyond what the runs have seen.
-        Some(if rise == 0.0 || (rise.is_nan() && self.outputs.is_none()) {
-            0.0
-        } else {
-            -self.weight * rise
-        })
+        // At a jump of g, no rise of it says how far the surface moves.
+        (!self.weight.is_nan()).then_some(
+            if rise == 0.0 || (rise.is_nan() && self.g.direct().is_some()) {
+                0.0
+            } else {
+                -self.weight * rise
+            },
+        )
     }
 }

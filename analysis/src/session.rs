@@ -1,6 +1,6 @@
 //! Gathers the points that all limit states want into rounds of distinct runs.
 
-use std::cell::RefCell;
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -9,11 +9,12 @@ use betapoint_common::mesh::Mesh;
 use betapoint_common::result::{Progress, Stage};
 use betapoint_common::run::{Inputs, Outcome, Outputs};
 use betapoint_common::study::Study;
-use betapoint_reliability::Unresolved;
 use betapoint_reliability::rounds::Rounds;
-use indexmap::IndexSet;
+use betapoint_reliability::{Interrupt, Unresolved};
+use indexmap::{IndexMap, IndexSet};
 
-use crate::runner::{Arrival, News, Runner, Stop};
+use crate::memory::Memory;
+use crate::runner::{Arrival, Nearness, News, Runner, Stop};
 
 /// The stage of a limit state that has its answer.
 pub const DONE: &str = "done";
@@ -31,6 +32,7 @@ const MOST_INPUTS: usize = 200;
 pub struct Context<'a> {
     pub study: &'a Study,
     pub session: &'a Session<'a>,
+    pub memory: &'a Memory<'a>,
 }
 
 pub struct Session<'a> {
@@ -38,12 +40,17 @@ pub struct Session<'a> {
     study: &'a Study,
     rounds: Rounds,
     state: RefCell<State>,
+    nearness: OnceCell<Nearness>,
+    /// The branches that plan their rounds by the budget, and so share it.
+    pub planners: Cell<usize>,
 }
 
 #[derive(Default)]
 struct State {
     /// A digest of every run asked for so far.
     seen: HashSet<[u8; 16]>,
+    /// The same of the stored runs that have been counted as reused without being asked for.
+    inherited: HashSet<[u8; 16]>,
     /// The runs of the coming round, in the order asked for.
     wanted: IndexSet<Inputs>,
     /// `None` is a failed run.
@@ -57,12 +64,36 @@ struct State {
 
 impl<'a> Session<'a> {
     pub fn new(runner: &'a dyn Runner, study: &'a Study) -> Self {
-        Self { runner, study, rounds: Rounds::default(), state: RefCell::default() }
+        let (rounds, state, nearness, planners) = Default::default();
+        Self { runner, study, rounds, state, nearness, planners }
     }
 
     /// Runs `analysis` to its end, a round at a time.
     pub fn drive<T>(&self, analysis: impl Future<Output = T>) -> Result<T, Stop> {
-        self.rounds.drive(analysis, || self.run_round())
+        let outcome = self.rounds.drive(analysis, || self.run_round())?;
+        self.check().map(|()| outcome)
+    }
+
+    pub fn interrupt(&self) -> Interrupt {
+        self.runner.interrupt()
+    }
+
+    /// Ends the analysis with `stop`, before it runs anything more.
+    pub fn stop(&self, stop: Stop) {
+        self.state.borrow_mut().stop.get_or_insert(stop);
+    }
+
+    /// Counts a stored run that teaches the analysis as reused.
+    pub fn inherit(&self, inputs: &Inputs) {
+        let (state, print) = (&mut *self.state.borrow_mut(), fingerprint(inputs));
+        state.progress.evaluations.reused +=
+            u64::from(!state.seen.contains(&print) && state.inherited.insert(print));
+    }
+
+    /// Whether the analysis may go on. What an interrupted computation gave means nothing.
+    fn check(&self) -> Result<(), Stop> {
+        let stop = self.state.borrow_mut().stop.take();
+        stop.or(self.interrupt().is_raised().then_some(Stop::Cancelled)).map_or(Ok(()), Err)
     }
 
     pub fn progress(&self) -> Progress {
@@ -107,7 +138,7 @@ impl<'a> Session<'a> {
         &self,
         inputs: &[Option<Inputs>],
     ) -> Result<Vec<Option<Arc<Outputs>>>, Unresolved> {
-        if self.request(inputs)? {
+        if self.request(inputs)? || self.interrupt().is_raised() {
             self.rounds.wait().await;
         }
         let is_held = |inputs: &&Inputs| self.state.borrow().held.contains_key(*inputs);
@@ -116,7 +147,7 @@ impl<'a> Session<'a> {
         if !older.is_empty()
             && let Err(stop) = self.fetch(older, false)
         {
-            self.state.borrow_mut().stop = Some(stop);
+            self.stop(stop);
             self.rounds.wait().await;
         }
         let held = &self.state.borrow().held;
@@ -125,7 +156,7 @@ impl<'a> Session<'a> {
 
     /// Adds the new ones among `inputs` to the coming round, and says whether any is in it.
     fn request(&self, inputs: &[Option<Inputs>]) -> Result<bool, Unresolved> {
-        let new: indexmap::IndexMap<[u8; 16], &Inputs> = {
+        let new: IndexMap<[u8; 16], &Inputs> = {
             let seen = &self.state.borrow().seen;
             let new = inputs.iter().flatten().map(|inputs| (fingerprint(inputs), inputs));
             new.filter(|(print, _)| !seen.contains(print)).collect()
@@ -150,9 +181,9 @@ impl<'a> Session<'a> {
     }
 
     fn run_round(&self) -> Result<(), Stop> {
+        self.check()?;
         let wanted = {
             let state = &mut *self.state.borrow_mut();
-            state.stop.take().map_or(Ok(()), Err)?;
             state.progress.evaluations.rounds +=
                 u64::from(self.study.solver.is_none() || !state.wanted.is_empty());
             if state.held_size > HELD && !state.wanted.is_empty() {
@@ -164,51 +195,86 @@ impl<'a> Session<'a> {
         if wanted.is_empty() { Ok(()) } else { self.fetch(wanted, true) }
     }
 
-    fn fetch(&self, inputs: IndexSet<Inputs>, first_time: bool) -> Result<(), Stop> {
-        self.runner.run(inputs.into_iter().collect(), &mut |news| {
-            let State { held, held_size, mesh, progress, .. } = &mut *self.state.borrow_mut();
+    /// Has the runs for `wanted` made or found, and holds their outcomes.
+    fn fetch(&self, wanted: IndexSet<Inputs>, first_time: bool) -> Result<(), Stop> {
+        let wanted = Vec::from_iter(wanted);
+        let planned = match self.runner.journal() {
+            Some(journal) => {
+                let nearness = self
+                    .nearness
+                    .get_or_init(|| Nearness::new(self.study.problem.input_spreads().1));
+                journal.plan(wanted.clone(), nearness)?
+            }
+            None => wanted.clone(),
+        };
+        // Each run, with the points that it stands for.
+        let mut runs: IndexMap<Inputs, Vec<Inputs>> = IndexMap::new();
+        planned
+            .into_iter()
+            .zip(wanted)
+            .for_each(|(planned, wanted)| runs.entry(planned).or_default().push(wanted));
+        self.runner.run(runs.keys().cloned().collect(), &mut |news| {
+            let state = &mut *self.state.borrow_mut();
             match news {
-                News::Arrived(Arrival { inputs, mut outcome, attempts }) => {
-                    if let Outcome::Succeeded(outputs) = &mut outcome {
-                        *mesh = mesh
-                            .take()
-                            .filter(|latest| outputs.mesh.as_ref() == Some(latest))
-                            .or(outputs.mesh.take());
-                        outputs.mesh = mesh.clone();
-                    }
-                    let count = &mut progress.evaluations;
-                    count.solver_runs += u64::from(attempts);
-                    count.reused += u64::from(first_time && attempts == 0);
-                    count.failed += u64::from(first_time && outcome.outputs().is_none());
-                    if let (Outcome::Failed(failure), Some(solver)) = (&outcome, &self.study.solver)
-                        && first_time
-                        && progress.failures.len() < MOST_FAILURES
-                    {
-                        let inputs = solver
-                            .model
-                            .inputs
-                            .iter()
-                            .cloned()
-                            .zip(inputs.values())
-                            .take(MOST_INPUTS)
-                            .collect();
-                        progress.failures.push(FailedRun { inputs, failure: failure.clone() });
-                    }
-                    *held_size += OVERHEAD
-                        + inputs.values().len()
-                        + outcome.outputs().map_or(0, Outputs::size);
-                    let outputs = match outcome {
-                        Outcome::Succeeded(outputs) => Some(Arc::new(outputs)),
-                        Outcome::Failed(_) => None,
-                    };
-                    held.insert(inputs, outputs);
+                News::Arrived(arrival) => {
+                    let points = runs.swap_remove(&arrival.inputs).unwrap_or_default();
+                    state.count(&arrival, first_time, self.study);
+                    state.hold(arrival.outcome, points);
                 }
                 News::Load(load) => {
-                    (progress.in_flight, progress.queued) = (load.in_flight, load.queued)
+                    (state.progress.in_flight, state.progress.queued) =
+                        (load.in_flight, load.queued)
                 }
             }
-            self.runner.report(progress)
+            self.runner.report(&state.progress)
         })
+    }
+}
+
+impl State {
+    fn count(
+        &mut self,
+        Arrival { inputs, outcome, attempts }: &Arrival,
+        first_time: bool,
+        study: &Study,
+    ) {
+        let Progress { evaluations: count, failures, .. } = &mut self.progress;
+        count.solver_runs += u64::from(*attempts);
+        if !first_time {
+            return;
+        }
+        count.reused += u64::from(*attempts == 0 && !self.inherited.contains(&fingerprint(inputs)));
+        if let (Outcome::Failed(failure), Some(solver)) = (outcome, &study.solver) {
+            count.failed += 1;
+            if failures.len() < MOST_FAILURES {
+                let inputs = solver
+                    .model
+                    .inputs
+                    .iter()
+                    .cloned()
+                    .zip(inputs.values())
+                    .take(MOST_INPUTS)
+                    .collect();
+                failures.push(FailedRun { inputs, failure: failure.clone() });
+            }
+        }
+    }
+
+    fn hold(&mut self, outcome: Outcome, points: Vec<Inputs>) {
+        let outputs = match outcome {
+            Outcome::Succeeded(mut outputs) => {
+                let same = self.mesh.take().filter(|latest| outputs.mesh.as_ref() == Some(latest));
+                self.mesh = same.or(outputs.mesh.take());
+                outputs.mesh = self.mesh.clone();
+                Some(Arc::new(outputs))
+            }
+            Outcome::Failed(_) => None,
+        };
+        self.held_size += outputs.as_deref().map_or(0, Outputs::size);
+        for inputs in points {
+            self.held_size += OVERHEAD + inputs.values().len();
+            self.held.insert(inputs, outputs.clone());
+        }
     }
 }
 

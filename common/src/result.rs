@@ -310,6 +310,12 @@ pub struct Stage {
     /// few variables where that is largest.
     #[serde(default)]
     pub sensitivities: ByName,
+    /// The provisional 95% interval of pf, if the method has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interval: Option<[f64; 2]>,
+    /// The provisional design points, nearest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub design_points: Vec<DesignPoint>,
     /// The provisional pf so far, for the report.
     #[serde(skip)]
     pub convergence: Convergence,

@@ -75,6 +75,15 @@ impl Program {
         }
     }
 
+    /// The column, if the formula is only its name.
+    pub(crate) fn as_column(&self) -> Option<usize> {
+        if let [Instruction::Push(Operand::Column(column))] = self.0[..] {
+            Some(column)
+        } else {
+            None
+        }
+    }
+
     /// The columns that the formula reads.
     pub fn columns(&self) -> impl Iterator<Item = usize> {
         self.0.iter().filter_map(|instruction| match instruction {

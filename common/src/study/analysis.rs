@@ -14,6 +14,8 @@ use super::scope::{Scope, named};
 const SOLVER_BUDGET: usize = 5000;
 /// The default budget of points that need no solver: a few seconds' work.
 const FORMULA_BUDGET: usize = 100_000_000;
+/// The same for `auto`, which bounds its own work on each answer.
+const AUTO_FORMULA_BUDGET: usize = 1_000_000_000_000;
 
 const REFERENCES: [(&str, Reference); 3] = [
     ("design-point", Reference::DesignPoint),
@@ -106,7 +108,7 @@ pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Ana
     };
     let budget = scope.whole(&place, "max_evaluations", &table.max_evaluations, 1..=usize::MAX)?;
     let max_runs = budget.unwrap_or(SOLVER_BUDGET);
-    let max_points =
-        if has_model { max_runs.max(FORMULA_BUDGET) } else { budget.unwrap_or(FORMULA_BUDGET) };
+    let usual = if settings.method == Method::Auto { AUTO_FORMULA_BUDGET } else { FORMULA_BUDGET };
+    let max_points = if has_model { max_runs.max(usual) } else { budget.unwrap_or(usual) };
     Ok(Analysis { settings, max_runs, max_points, sensitivities: table.sensitivities.clone() })
 }

@@ -1,5 +1,6 @@
 //! A formula of array outputs, at every location.
 
+use betapoint_reliability::Standard;
 use rayon::prelude::*;
 
 use super::problem::{Problem, Quantity, Table};
@@ -23,6 +24,16 @@ impl Quantity {
 }
 
 impl Problem {
+    /// The value of `quantity` at each location of the arrays of `run`, which was made at `u`.
+    pub fn at_locations(&self, quantity: &Quantity, u: &Standard, run: &Outputs) -> Vec<f64> {
+        let mut table = self.table(std::slice::from_ref(u));
+        self.set_outputs(&mut table, 0, &run.values);
+        self.evaluate(quantity, &mut table);
+        let count = quantity.arrays(run).iter().map(|array| array.values.len()).min().unwrap_or(0);
+        self.spread_over(quantity, &table.row(0), run, 0, &mut Table { count, ..Table::default() })
+            .into()
+    }
+
     /// Replaces the values that `table` has just worked out by the least over each run's
     /// locations: the structure fails if any of them does. NaN at one is NaN for all.
     pub(super) fn take_least(&self, quantity: &Quantity, table: &mut Table) {

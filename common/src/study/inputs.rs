@@ -34,6 +34,14 @@ impl Problem {
             .any(|(_, input)| !matches!(input, Input::Scalar(own) if own.variables.is_empty()))
     }
 
+    /// The solver's inputs that are single numbers, each with its position among the model's.
+    pub fn solver_scalars(&self) -> impl Iterator<Item = (&Quantity, usize)> {
+        self.inputs.iter().filter_map(|(range, input)| match input {
+            Input::Scalar(quantity) => Some((quantity, range.start)),
+            Input::Field(_) => None,
+        })
+    }
+
     /// The fields that reach it, each with its positions among the model's inputs.
     pub fn solver_fields(&self) -> impl Iterator<Item = (&Field, Range<usize>)> {
         self.inputs.iter().filter_map(|(range, input)| {

@@ -79,6 +79,13 @@ pub struct Table {
     pub(super) runs: Vec<(usize, Arc<Outputs>)>,
 }
 
+impl Quantity {
+    /// The random variable, if it is just one of them.
+    pub fn as_variable(&self) -> Option<usize> {
+        self.program.as_column().filter(|column| self.variables == [*column])
+    }
+}
+
 impl Table {
     /// Every column at point `row`.
     pub(super) fn row(&self, row: usize) -> Vec<f64> {
@@ -260,15 +267,22 @@ impl Problem {
     /// The values of `quantity`, which needs no solver, at `count` standard points that are stored
     /// variable after variable. It is for sampling: the variables are good to about nine digits.
     pub fn sample(&self, quantity: &Quantity, columns: &[f64], count: usize) -> Vec<f64> {
+        self.evaluate(quantity, &mut self.quick_table(columns, count)).to_vec()
+    }
+
+    /// A table of such points, with no outputs yet.
+    pub fn quick_table(&self, columns: &[f64], count: usize) -> Table {
         let mut values = Vec::with_capacity(self.width() * count);
         values.extend_from_slice(columns);
         self.joint.map_quickly(&mut values, count);
         values.resize(self.width() * count, f64::NAN);
-        self.evaluate(
-            quantity,
-            &mut Table { values, count, stack: Vec::with_capacity(4 * count), runs: Vec::new() },
-        )
-        .to_vec()
+        Table { values, count, stack: Vec::with_capacity(4 * count), runs: Vec::new() }
+    }
+
+    /// Enters one of the solver's outputs, with a value for each point.
+    pub fn set_output(&self, table: &mut Table, output: usize, values: &[f64]) {
+        table.values[(self.variables.len() + output) * table.count..][..table.count]
+            .copy_from_slice(values);
     }
 
     pub(super) fn width(&self) -> usize {

@@ -1,0 +1,177 @@
+//! The numbers of a run that the surrogate learns.
+//!
+//! Those are the single outputs, and of the arrays only a few locations: the ones that have governed
+//! a limit state in some run, and whichever of all the others is worst. So the limit state of a run
+//! is exactly that of these numbers, however large the mesh.
+
+use std::ops::Range;
+
+use betapoint_common::run::Outputs;
+use betapoint_common::study::{Problem, Table};
+use betapoint_reliability::Standard;
+
+/// The locations of one limit state that are followed.
+const MOST_FOLLOWED: usize = 12;
+/// A location is followed once it has been worse than those followed by this share of the limit
+/// state's range. Its neighbours mostly are not.
+const MATERIAL: f64 = 0.005;
+
+#[derive(Clone)]
+pub struct View {
+    /// The single outputs that are used.
+    scalars: Vec<usize>,
+    maps: Vec<Mapped>,
+}
+
+/// A limit state over arrays.
+#[derive(Clone)]
+struct Mapped {
+    part: usize,
+    /// The array outputs that it uses.
+    arrays: Vec<usize>,
+    /// By their positions in the arrays.
+    followed: Vec<usize>,
+}
+
+impl Mapped {
+    /// The numbers that it adds: each array at each followed location, and then at the worst other.
+    fn count(&self) -> usize {
+        self.arrays.len() * (self.followed.len() + 1)
+    }
+
+    /// The worst location that is not followed, among those with these `values`.
+    fn worst_other(&self, values: &[f64]) -> Option<usize> {
+        // No value is worse than any.
+        let value = |location: usize| {
+            if values[location].is_nan() { f64::NEG_INFINITY } else { values[location] }
+        };
+        (0..values.len())
+            .filter(|location| !self.followed.contains(location))
+            .min_by(|&a, &b| value(a).total_cmp(&value(b)))
+    }
+}
+
+impl View {
+    /// For the `parts` of `problem`. `is_array` says which outputs are arrays.
+    pub fn new(problem: &Problem, parts: &[usize], is_array: impl Fn(usize) -> bool) -> Self {
+        let used = parts.iter().flat_map(|&part| &problem.part(part).outputs).copied();
+        let scalars: std::collections::BTreeSet<usize> =
+            used.filter(|&output| !is_array(output)).collect();
+        let mapped = |&part: &usize| {
+            let arrays: Vec<usize> = problem
+                .part(part)
+                .outputs
+                .iter()
+                .copied()
+                .filter(|&output| is_array(output))
+                .collect();
+            (!arrays.is_empty()).then_some(Mapped { part, arrays, followed: Vec::new() })
+        };
+        Self {
+            scalars: scalars.into_iter().collect(),
+            maps: parts.iter().filter_map(mapped).collect(),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.scalars.len() + self.maps.iter().map(Mapped::count).sum::<usize>()
+    }
+
+    /// The outputs that come first among the numbers. Only they have gradients.
+    pub fn scalars(&self) -> &[usize] {
+        &self.scalars
+    }
+
+    /// The positions of the numbers that `part` needs.
+    pub fn numbers_of(&self, problem: &Problem, part: usize) -> Vec<usize> {
+        let scalars = (0..self.scalars.len())
+            .filter(|&rank| problem.part(part).outputs.contains(&self.scalars[rank]));
+        scalars.chain(self.mapped(part).into_iter().flat_map(|(_, positions)| positions)).collect()
+    }
+
+    /// If `part` is over arrays, the positions of their numbers.
+    fn mapped(&self, part: usize) -> Option<(&Mapped, Range<usize>)> {
+        let rank = self.maps.iter().position(|map| map.part == part)?;
+        let first = self.scalars.len() + self.maps[..rank].iter().map(Mapped::count).sum::<usize>();
+        Some((&self.maps[rank], first..first + self.maps[rank].count()))
+    }
+
+    /// The numbers of `run`, which was made at `u`.
+    pub fn numbers(&self, problem: &Problem, u: &Standard, run: &Outputs) -> Vec<f64> {
+        let mut numbers: Vec<f64> = self.scalars.iter().map(|&output| run.values[output]).collect();
+        for map in &self.maps {
+            let values = problem.at_locations(problem.part(map.part), u, run);
+            let worst = map.worst_other(&values).or(map.followed.first().copied()).unwrap_or(0);
+            for &location in map.followed.iter().chain([&worst]) {
+                // Where a new mesh lacks a location, the worst one stands in.
+                let at = run.values_at(if location < values.len() { location } else { worst });
+                numbers.extend(map.arrays.iter().map(|&output| at[output]));
+            }
+        }
+        numbers
+    }
+
+    /// Follows the locations that govern in `runs`, first in the runs that are nearest failure.
+    pub fn review(&mut self, problem: &Problem, runs: &[(&Standard, &Outputs)]) {
+        for map in self.maps.iter_mut().filter(|map| map.followed.len() < MOST_FOLLOWED) {
+            let quantity = problem.part(map.part);
+            // With a mesh that changes, a position is no place.
+            let ids = |run| quantity.arrays(run).into_iter().map(|array| &array.ids);
+            if runs.windows(2).any(|pair| !ids(pair[0].1).eq(ids(pair[1].1))) {
+                map.followed.clear();
+                continue;
+            }
+            let least = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
+            let mut values: Vec<Vec<f64>> =
+                runs.iter().map(|(u, run)| problem.at_locations(quantity, u, run)).collect();
+            values.sort_by(|a, b| least(a).abs().total_cmp(&least(b).abs()));
+            let range = values.get(values.len() * 9 / 10).map_or(0.0, |values| least(values).abs());
+            for values in values.iter().take(values.len().div_ceil(2)) {
+                let followed = least(
+                    &map.followed.iter().map(|&location| values[location]).collect::<Vec<_>>(),
+                );
+                let worse = map
+                    .worst_other(values)
+                    .filter(|&other| values[other] < followed - MATERIAL * range);
+                map.followed.extend(worse.filter(|_| map.followed.len() < MOST_FOLLOWED));
+            }
+        }
+    }
+
+    /// The values of `parts` at the points of `table`, where the runs have these `numbers`. Both are
+    /// stored column after column.
+    pub fn margins(
+        &self,
+        problem: &Problem,
+        table: &mut Table,
+        parts: &[usize],
+        numbers: &[f64],
+    ) -> Vec<f64> {
+        let count = table.count();
+        let column = |rank: usize| &numbers[rank * count..][..count];
+        self.scalars
+            .iter()
+            .enumerate()
+            .for_each(|(rank, &output)| problem.set_output(table, output, column(rank)));
+        let mut margins = Vec::with_capacity(parts.len() * count);
+        for &part in parts {
+            let Some((map, positions)) = self.mapped(part) else {
+                margins.extend_from_slice(problem.evaluate(problem.part(part), table));
+                continue;
+            };
+            let mut least = vec![f64::INFINITY; count];
+            for first in positions.step_by(map.arrays.len()) {
+                (first..)
+                    .zip(&map.arrays)
+                    .for_each(|(rank, &output)| problem.set_output(table, output, column(rank)));
+                for (least, &value) in
+                    least.iter_mut().zip(problem.evaluate(problem.part(part), table))
+                {
+                    *least = if least.is_nan() || *least < value { *least } else { value };
+                }
+            }
+            margins.append(&mut least);
+        }
+        margins
+    }
+}
