@@ -1,8 +1,8 @@
 //! A campaign with its coordinator and a worker in this process.
 
 use std::io;
-
 use std::path::PathBuf;
+use std::time::Duration;
 
 use betapoint_coordinator::{Campaign, Coordinator, Stop};
 use betapoint_worker::Options;
@@ -11,6 +11,9 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::args::Machine;
 use crate::error::Error;
 use crate::progress::Display;
+
+/// How long an interrupted analysis is waited for.
+const GRACE: Duration = Duration::from_millis(1200);
 
 /// Runs `task` on its own thread, with a worker on `machine` if the study has a solver, until it
 /// ends or the user interrupts.
@@ -26,10 +29,12 @@ pub async fn conduct<T: Send + 'static>(
         options.map(|(options, cpus)| Options { cpus: options.cpus.max(cpus), ..options });
     let (cancel, interrupted) = (campaign.cancel.clone(), interruption()?);
     let (done, is_done) = tokio::sync::oneshot::channel::<()>();
-    let analysis = tokio::task::spawn_blocking(move || {
+    // Not one of the runtime's threads, which it would wait for at its end.
+    let (reply, ended) = tokio::sync::oneshot::channel();
+    std::thread::Builder::new().name("analysis".into()).spawn(move || {
         let _done = done;
-        task(&campaign, &Display::new())
-    });
+        let _ = reply.send(task(&campaign, &Display::new()));
+    })?;
     let stop = async {
         tokio::select! {
             () = interrupted => cancel.cancel(),
@@ -44,7 +49,9 @@ pub async fn conduct<T: Send + 'static>(
         }
     };
     cancel.cancel();
-    let outcome = analysis.await.map_err(io::Error::other)?;
+    // Every finished run is in the store, so a computation that goes on can be left behind.
+    let outcome = tokio::time::timeout(GRACE, ended).await.unwrap_or(Ok(Err(Stop::Cancelled)));
+    let outcome = outcome.map_err(|_| io::Error::other("the analysis ended unexpectedly"))?;
     if outcome.is_err() {
         worked?;
     }

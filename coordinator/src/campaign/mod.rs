@@ -6,14 +6,13 @@ mod runs;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use betapoint_analysis::{self as analysis, News, Runner};
 use betapoint_common::detail::GradientCheck;
 use betapoint_common::result::{Progress, StudyResult};
 use betapoint_common::run::Outputs;
 use betapoint_common::study::Study;
-use betapoint_reliability::Standard;
+use betapoint_reliability::{Interrupt, Standard};
 use live_report::LiveReport;
 pub use observer::Observer;
 use runs::Runs;
@@ -24,12 +23,12 @@ use crate::{Coordinator, Stop, products};
 
 /// Ends a campaign from another thread. Its runs in flight are stopped.
 #[derive(Clone, Debug, Default)]
-pub struct Cancel(Arc<AtomicBool>);
+pub struct Cancel(Interrupt);
 
 impl Cancel {
     /// Asks the campaign to end.
     pub fn cancel(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.0.raise();
     }
 }
 

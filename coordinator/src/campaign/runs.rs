@@ -1,22 +1,23 @@
 //! A campaign's line to the hub.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use betapoint_analysis::{Load, News, Runner, Stop};
+use betapoint_analysis::{Journal, Load, Nearness, News, Runner, Stop};
+use betapoint_common::model::Digest;
 use betapoint_common::result::Progress;
 use betapoint_common::run::{Failure, Inputs, Outcome};
 use betapoint_common::study::Solver;
 use betapoint_proto::v1::File;
+use betapoint_reliability::Interrupt;
 
 use super::{Campaign, Observer};
 use crate::dispatch::{CampaignId, Workload};
 use crate::failed::{FailedRuns, explanation};
 use crate::files::cannot_write;
 use crate::hub::Update;
-use crate::store::{Selection, StoreError};
+use crate::store::{Selection, Store, StoreError};
 
 /// How often the observer hears of progress, and a cancellation is noticed.
 const PULSE: Duration = Duration::from_millis(100);
@@ -25,6 +26,7 @@ pub struct Runs<'a> {
     campaign: &'a Campaign,
     observer: &'a dyn Observer,
     id: CampaignId,
+    model: Option<Digest>,
     updates: mpsc::Receiver<Update>,
     /// The first run asked for. Every method starts at the variables' medians or means, so if that
     /// run fails, the set-up is at fault and not the structure.
@@ -42,6 +44,7 @@ impl<'a> Runs<'a> {
             campaign,
             observer,
             id: campaign.hub.serial(),
+            model: campaign.study.solver.as_ref().map(|solver| solver.model.digest()),
             updates,
             first,
             last_report,
@@ -96,6 +99,16 @@ impl<'a> Runs<'a> {
             ));
         }
         Ok(())
+    }
+
+    /// Has `job` done on the store, for the campaign's model.
+    fn in_store<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&mut Store, &Digest) -> Result<T, StoreError> + Send + 'static,
+    ) -> Result<T, Stop> {
+        let model =
+            self.model.clone().ok_or_else(|| Stop::CannotRun("the study has no model".into()))?;
+        Ok(self.campaign.hub.ask(move |state| job(&mut state.store, &model))??)
     }
 
     fn warn(&self, warning: String) {
@@ -180,7 +193,7 @@ impl Runner for Runs<'_> {
     }
 
     fn report(&self, progress: &Progress) -> Result<(), Stop> {
-        let cancelled = self.campaign.cancel.0.load(Ordering::Relaxed);
+        let cancelled = self.campaign.cancel.0.is_raised();
         if cancelled || self.last_report.get().is_none_or(|last| last.elapsed() >= PULSE) {
             self.last_report.set(Some(Instant::now()));
             self.observer.progress(progress);
@@ -191,6 +204,39 @@ impl Runner for Runs<'_> {
     fn conclude(&self, progress: &Progress) -> Result<(), Stop> {
         self.observer.progress(progress);
         Ok(())
+    }
+
+    fn journal(&self) -> Option<&dyn Journal> {
+        self.model.as_ref().map(|_| self as _)
+    }
+
+    fn interrupt(&self) -> Interrupt {
+        self.campaign.cancel.0.clone()
+    }
+}
+
+impl Journal for Runs<'_> {
+    fn plan(&self, points: Vec<Inputs>, nearness: &Nearness) -> Result<Vec<Inputs>, Stop> {
+        let nearness = nearness.clone();
+        self.in_store(move |store, model| store.plan(model, points, &nearness))
+    }
+
+    fn note(&self, key: &str) -> Result<Option<String>, Stop> {
+        let key = key.to_owned();
+        self.in_store(move |store, model| store.note(model, &key))
+    }
+
+    fn keep(&self, key: &str, text: String) -> Result<(), Stop> {
+        let key = key.to_owned();
+        self.in_store(move |store, model| store.keep_note(model, &key, &text))
+    }
+
+    fn last_run(&self) -> Result<u64, Stop> {
+        self.in_store(|store, _| store.last_run())
+    }
+
+    fn runs(&self, last: u64, most: usize) -> Result<Vec<(Inputs, Outcome)>, Stop> {
+        self.in_store(move |store, model| store.runs_of(model, last, most))
     }
 }
 

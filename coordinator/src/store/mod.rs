@@ -3,6 +3,7 @@
 //! The store holds raw solver outputs, never limit-state values, so that a changed threshold,
 //! method or distribution reuses every run that still applies.
 
+mod journal;
 mod lock;
 mod salvage;
 mod schema;
@@ -262,6 +263,9 @@ impl Store {
             }
             Selection::Run(id) => ("id = ?1", *id as i64),
         };
+        if *selection == Selection::All {
+            self.connection.execute_batch("DELETE FROM notes; DELETE FROM points")?;
+        }
         let mut delete =
             self.connection.prepare(&format!("DELETE FROM runs WHERE {condition} RETURNING id"))?;
         let ids = delete.query_map([value], |row| row.get(0).map(|id: i64| id as u64))?;

@@ -51,6 +51,9 @@ pub fn salvage(folder: &Path) -> Result<(usize, PathBuf), StoreError> {
         let runs: Vec<StoredRun> = (first..=last.min(first + 9999)).filter_map(read).collect();
         saved += store.insert(runs.iter().map(|stored| &stored.run))?.len();
     }
+    let transaction = store.connection.transaction()?;
+    super::journal::record_stored_runs(&transaction)?;
+    transaction.commit()?;
     let Store { connection, lock: _lock, .. } = store;
     drop((old, connection));
 

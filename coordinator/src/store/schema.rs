@@ -2,13 +2,14 @@
 
 use rusqlite::Connection;
 
-use super::StoreError;
+use super::{StoreError, journal};
 
 /// "BPNT", which tells a store from any other SQLite file.
 const APPLICATION_ID: i64 = 0x4250_4e54;
 
 /// Step `n` takes a store from version `n` to `n + 1`. Released steps never change.
-const MIGRATIONS: [&str; 1] = ["
+const MIGRATIONS: [&str; 2] = [
+    "
     CREATE TABLE models (
         id          INTEGER PRIMARY KEY,
         digest      TEXT NOT NULL UNIQUE,
@@ -27,7 +28,23 @@ const MIGRATIONS: [&str; 1] = ["
         checksum INTEGER NOT NULL,    -- of the model's digest, the inputs and the outcome
         UNIQUE (model, inputs)
     ) STRICT;
-"];
+",
+    "
+    CREATE TABLE points (             -- every point that a round has asked for, run yet or not
+        model    INTEGER NOT NULL REFERENCES models (id),
+        position REAL NOT NULL,       -- a number that is near for points that are near
+        inputs   BLOB NOT NULL
+    ) STRICT;
+    CREATE INDEX points_by_position ON points (model, position);
+    CREATE TABLE notes (              -- what analyses need to resume
+        model    INTEGER NOT NULL REFERENCES models (id),
+        key      TEXT NOT NULL,
+        text     TEXT NOT NULL,
+        checksum INTEGER NOT NULL,
+        PRIMARY KEY (model, key)
+    ) STRICT;
+",
+];
 
 /// The version that this betapoint writes.
 pub const VERSION: usize = MIGRATIONS.len();
@@ -49,6 +66,9 @@ pub fn prepare(connection: &mut Connection) -> Result<(), StoreError> {
     if !steps.is_empty() {
         let transaction = connection.transaction()?;
         steps.iter().try_for_each(|step| transaction.execute_batch(step))?;
+        if version < 2 {
+            journal::record_stored_runs(&transaction)?;
+        }
         transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
         transaction.pragma_update(None, "user_version", MIGRATIONS.len() as i64)?;
         transaction.commit()?;
