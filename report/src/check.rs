@@ -229,15 +229,26 @@ fn plan(study: &Study) -> String {
         );
     };
     let solved = problem.limit_states.values().filter(|g| !g.outputs.is_empty()).count();
+    // `auto`'s limit states share all their runs but those of their tests.
+    const TEST_RUNS: usize = 12;
     let cost = settings.typical_cost(
         problem.solver_variables().len(),
         problem.variables.len(),
         solver.model.gradients,
     );
+    let cases = match &study.plan {
+        Plan::Sweep(_, values) if problem.solver_is_random() => values.len(),
+        Plan::Single | Plan::Sweep(..) | Plan::Design(_) => 1,
+    };
+    let runs = if method == "auto" && solved > 0 && problem.solver_is_random() {
+        cost.runs + TEST_RUNS * (solved - 1)
+    } else {
+        solved * cost.runs
+    };
     format!(
         "Planned: {method} on {}, about {} in {}; never more than {} (`max_evaluations`).\n",
         counted(limit_states, "limit state"),
-        counted((solved * cost.runs).min(study.analysis.max_runs) as u64, "solver run"),
+        counted((cases * runs).min(study.analysis.max_runs) as u64, "solver run"),
         counted(cost.rounds as u64, "round"),
         study.analysis.max_runs,
     )

@@ -1,6 +1,8 @@
 //! A result as a few short tables.
 
-use betapoint_common::result::{Answer, Evaluations, MapSummary, Progress, StudyResult, Verdict};
+use betapoint_common::result::{
+    Answer, Evaluations, MapSummary, Progress, Stage, StudyResult, Verdict,
+};
 
 use crate::layout::{counted, number, plain, row, table};
 
@@ -64,15 +66,22 @@ pub fn progress(progress: &Progress) -> String {
             name,
             &stage.doing,
             &stage.pf.map_or(String::new(), |pf| format!("pf ≈ {}", number(pf))),
+            &changes(stage),
+            &stage.interval.map_or(String::new(), |ends| ends.map(number).join(" to ")),
             &stage
-                .sensitivities
-                .iter()
-                .map(|(name, change)| format!("{name} {change:+.1e}"))
-                .collect::<Vec<_>>()
-                .join(", "),
+                .design_points
+                .first()
+                .map_or(String::new(), |point| format!("design point at beta {:.2}", point.beta)),
         ])
     });
     format!("round {rounds}: {}\n{}", parts.join(", "), table("  ", &stages.collect::<Vec<_>>()))
+}
+
+/// The leading provisional sensitivities.
+pub(crate) fn changes(stage: &Stage) -> String {
+    let each: Vec<String> =
+        stage.sensitivities.iter().map(|(name, change)| format!("{name} {change:+.1e}")).collect();
+    each.join(", ")
 }
 
 fn answers(result: &StudyResult) -> String {

@@ -1,7 +1,7 @@
 //! What the report says of one limit state or system.
 
 use betapoint_common::detail::{Convergence, Curve, FieldAtPoint};
-use betapoint_common::result::{Answer, Verdict};
+use betapoint_common::result::{Answer, DesignPoint, Verdict};
 
 use super::chart::{Chart, Plot, Style};
 use super::{Block, Card};
@@ -108,7 +108,12 @@ fn titled(title: &str, charts: Vec<Chart>) -> Vec<Block> {
 }
 
 fn design_points(answer: &Answer) -> Vec<Block> {
-    let points = &answer.design_points[..answer.design_points.len().min(MOST_POINTS)];
+    table_of_points("Design points", &answer.design_points, !answer.fields.is_empty())
+}
+
+/// The variables at each of `all` the design points, under `heading`.
+pub fn table_of_points(heading: &str, all: &[DesignPoint], has_fields: bool) -> Vec<Block> {
+    let points = &all[..all.len().min(MOST_POINTS)];
     let Some(first) = points.first() else { return Vec::new() };
     let mut names: Vec<(&String, &f64)> = first.importance.iter().collect();
     names.sort_by(|a, b| b.1.total_cmp(a.1));
@@ -122,13 +127,13 @@ fn design_points(answer: &Answer) -> Vec<Block> {
         });
         rows.push(std::iter::once((*name).clone()).chain(cells).collect());
     }
-    let is_cut = names.len() > MOST_ROWS || answer.design_points.len() > MOST_POINTS;
+    let is_cut = names.len() > MOST_ROWS || all.len() > MOST_POINTS;
     let text = format!(
         "The most probable ways to fail, in the variables' own units.{}{}",
-        if answer.fields.is_empty() { "" } else { " A field has its mean over its points." },
+        if has_fields { " A field has its mean over its points." } else { "" },
         if is_cut { " The rest is in result.json." } else { "" }
     );
-    vec![Block::Subheading("Design points".into()), Block::Text(text), Block::Table(rows)]
+    vec![Block::Subheading(heading.into()), Block::Text(text), Block::Table(rows)]
 }
 
 fn fields(answer: &Answer) -> Vec<Block> {
@@ -202,9 +207,16 @@ fn curves(answer: &Answer) -> Vec<Block> {
     let mut blocks =
         titled("The decomposition", answer.detail.curves.iter().filter_map(chart).collect());
     if !blocks.is_empty() {
-        let text = "The limit state g through the design point. Dots are runs of the true \
-            model, and failure is below the dashed line.";
-        blocks.insert(1, Block::Text(text.into()));
+        let has_runs = answer.detail.curves.iter().any(|curve| !curve.runs.is_empty());
+        let source = if has_runs {
+            "Dots are runs of the true model"
+        } else {
+            "The curves come from the formulas and any surrogate"
+        };
+        let text = format!(
+            "The limit state g through the design point. {source}, and failure is below the dashed line."
+        );
+        blocks.insert(1, Block::Text(text));
     }
     blocks
 }

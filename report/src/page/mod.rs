@@ -101,11 +101,23 @@ pub fn unfinished_page(
         ],
     })];
     if !progress.stages.is_empty() {
-        let stages = progress
-            .stages
-            .iter()
-            .map(|(name, stage)| row([name, &stage.doing, &stage.pf.map_or("-".into(), number)]));
-        let head = row(["limit state", "stage", "provisional pf"]);
+        let stages = progress.stages.iter().map(|(name, stage)| {
+            let interval = stage.interval.map_or("-".into(), |ends| ends.map(number).join(" to "));
+            row([
+                name,
+                &stage.doing,
+                &stage.pf.map_or("-".into(), number),
+                &interval,
+                &crate::summary::changes(stage),
+            ])
+        });
+        let head = row([
+            "limit state",
+            "stage",
+            "provisional pf",
+            "95% interval",
+            "change of pf for one more standard deviation",
+        ]);
         let charts = progress.stages.iter().filter_map(|(name, stage)| {
             answers::convergence(&format!("{name}: the provisional pf"), &stage.convergence, None)
         });
@@ -114,6 +126,14 @@ pub fn unfinished_page(
             Block::Table(std::iter::once(head).chain(stages).collect()),
             Block::Charts(charts.take(12).collect()),
         ]);
+        for (name, stage) in progress.stages.iter().take(12) {
+            let heading = format!("{name}: provisional design points");
+            blocks.extend(answers::table_of_points(
+                &heading,
+                &stage.design_points,
+                !study.problem.fields.is_empty(),
+            ));
+        }
     }
     blocks.extend(record::failures(count.failed, &progress.failures));
     blocks.extend(record::inputs(study));
