@@ -4,6 +4,9 @@
 
 mod approximations;
 mod auto;
+mod cases;
+mod figures;
+mod generator;
 mod sampling;
 mod sensitivities;
 mod systems;

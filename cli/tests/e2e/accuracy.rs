@@ -108,7 +108,7 @@ fn auto_verifies_the_truss_and_a_tighter_tolerance_only_adds_runs() {
     }
     assert_eq!(tighter["evaluations"]["reused"], runs(&first));
     assert!(runs(&tighter) > 0);
-    truss.betapoint("run study.toml").expect(0).says("lines through the true model");
+    truss.betapoint("run study.toml").expect(0).says("fresh runs");
 }
 
 #[test]

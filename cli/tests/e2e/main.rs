@@ -4,6 +4,7 @@
 
 mod access;
 mod accuracy;
+mod auto;
 mod calculix;
 mod cluster;
 mod commands;

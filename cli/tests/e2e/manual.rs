@@ -11,6 +11,18 @@
 use crate::harness::{BINARY, Ended, Project, copy_folder, repository};
 use crate::slurm::Slurm;
 
+/// Whether `line` starts as `shown` does. `auto`'s last digits differ from one CPU to another, so
+/// numbers need only agree within its tolerance.
+fn is_as_shown(line: &str, shown: &str) -> bool {
+    let number = |word: &str| word.trim_end_matches('%').parse::<f64>().ok();
+    let agrees = |word: &str, shown: &str| {
+        word == shown
+            || number(word).zip(number(shown)).is_some_and(|(a, b)| (a / b - 1.0).abs() < 0.1)
+    };
+    let mut words = line.split_whitespace();
+    shown.split_whitespace().all(|shown| words.next().is_some_and(|word| agrees(word, shown)))
+}
+
 fn follow(page: &str, slurm: Option<&Slurm>) {
     let (project, text) =
         (Project::new(""), std::fs::read_to_string(repository().join(page)).unwrap());
@@ -55,7 +67,7 @@ fn follow(page: &str, slurm: Option<&Slurm>) {
                 printed = shell("betapoint run study.toml");
             }
             Some(("printed", _)) => assert!(
-                block.lines().all(|line| printed.contains(line)),
+                block.lines().all(|shown| printed.lines().any(|line| is_as_shown(line, shown))),
                 "{page} should show:\n{printed}"
             ),
             Some(("run by", script)) => {

@@ -45,9 +45,21 @@ fn each_campaign_has_all_its_runs_and_gives_its_answers_again() {
         for (new, old) in answers(&new).into_iter().zip(answers(&old)) {
             keeps_the_fields(new, old);
             assert_eq!(new["verdict"], old["verdict"], "{fixture}");
-            near(&new["pf"], old["pf"].as_f64().unwrap(), 1e-6);
+            let is_auto = old["method"] == "auto";
+            near(&new["pf"], old["pf"].as_f64().unwrap(), if is_auto { 0.1 } else { 1e-6 });
         }
-        assert_eq!(runs(&new), 0, "{fixture}");
+        if fixture.starts_with("v1") && answers(&old)[0]["method"] == "auto" {
+            // The stored runs teach today's `auto`, and only fresh ones test it.
+            assert!(
+                answers(&new)[0]["steps"][0].as_str().unwrap().contains("stored before"),
+                "{new}"
+            );
+            assert!(new["evaluations"]["reused"].as_u64().unwrap() >= runs(&old) / 2, "{new}");
+            assert_eq!(answers(&project.run("")), answers(&new));
+        } else {
+            assert_eq!(runs(&new), 0, "{fixture}");
+        }
+        assert_eq!(runs(&project.run("")), 0, "{fixture}");
         assert!(project.betapoint("export study.toml").stdout.starts_with(&stored), "{fixture}");
     }
 }

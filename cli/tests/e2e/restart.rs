@@ -66,7 +66,7 @@ fn a_changed_template_invalidates_the_runs_and_a_changed_threshold_does_not() {
     near(&moved["limit_states"]["g"]["beta"], 1.5, 1e-3);
     assert_eq!(
         (&moved["evaluations"]["reused"], &moved["warnings"]),
-        (&3.into(), &first["warnings"])
+        (&4.into(), &first["warnings"])
     );
     assert_eq!(runs(&project.run("--set model.timeout=1h --set model.retries=2")), 0);
 

@@ -10,9 +10,10 @@ fn the_column_takes_few_runs_and_counts_collapse_as_failure() {
     let form = project.run("--method form");
     near(&form["limit_states"]["deflection"]["beta"], 3.8653, 0.002);
     at_most(&form, 16);
-    let auto = project.run("");
+    let auto = project.run("--campaign auto");
     near(&auto["limit_states"]["deflection"]["pf"], 6.00e-5, 0.1);
-    project.betapoint("logs study.toml").expect(0).says("unstable beyond");
+    at_most(&auto, 142);
+    project.betapoint("logs auto").expect(0).says("unstable beyond");
     // The limit reaches no solver, and g is far from linear around the design point.
     let elasticity = |result: &Value| {
         result["limit_states"]["deflection"]["sensitivities"]["elasticities"]["limit"].clone()
@@ -29,7 +30,9 @@ fn the_column_takes_few_runs_and_counts_collapse_as_failure() {
 fn the_frames_thin_region_is_found_and_its_negative_areas_are_warned_of() {
     let project = Project::example("frame");
     near(&project.run("--method form")["limit_states"]["drift"]["beta"], 3.780, 1e-3);
-    near(&project.run("")["limit_states"]["drift"]["pf"], 2.605e-4, 0.25);
+    let auto = project.run("--campaign auto");
+    near(&auto["limit_states"]["drift"]["pf"], 2.605e-4, 0.1);
+    at_most(&auto, 304);
     assert!(!project.betapoint("check study.toml").expect(0).stdout.contains("warning"));
     project.write("variables.csv", project.read("variables.csv").replace(",0,", ",,"));
     project
