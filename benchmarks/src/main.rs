@@ -1,20 +1,22 @@
 //! Prints the figures of `docs/benchmarks.md`.
 
 mod commands;
+mod computing;
 mod dispatch;
 
 use std::time::Instant;
 
-use betapoint_benchmarks::{Error, building, problems, score, solver};
+use betapoint_benchmarks::problems::Problem;
+use betapoint_benchmarks::{Error, building, generator, problems, score, solver};
 use clap::{Parser, ValueEnum};
 
 /// Measures betapoint on problems with known answers.
 #[derive(Parser)]
 struct Cli {
-    #[arg(value_enum, default_value = "published")]
+    #[arg(value_enum, default_value = "engineering")]
     suite: Suite,
-    /// Seeds for each problem
-    #[arg(long, default_value_t = 10, value_parser = 1..1000)]
+    /// Seeds for each problem, or the number of generated problems
+    #[arg(long, default_value_t = 5, value_parser = 1..100_000)]
     seeds: i64,
     /// The first of them
     #[arg(long, default_value_t = 1)]
@@ -29,6 +31,14 @@ struct Cli {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Suite {
+    /// The 24 problems of engineering.json, as black boxes
+    Engineering,
+    /// Generated problems, one for each seed
+    Generated,
+    /// The same as formulas, with no solver
+    Integrator,
+    /// `auto`'s own computing in each round, with 20 and with 100 variables
+    Computing,
     /// The 23 problems of problems.json, as black boxes
     Published,
     /// Those of two variables, turned into 8 and 20 dimensions
@@ -62,6 +72,10 @@ enum Suite {
 fn main() -> Result<(), Error> {
     let cli = Cli::parse();
     let problems = match cli.suite {
+        Suite::Engineering => problems::engineering()?,
+        Suite::Generated => return generated(&cli, Problem::analyse),
+        Suite::Integrator => return generated(&cli, Problem::analyse_formulas),
+        Suite::Computing => return computing::rounds(),
         Suite::Published => problems::published()?,
         Suite::Rotated => problems::rotated()?,
         Suite::Awkward => problems::awkward()?,
@@ -85,6 +99,24 @@ fn main() -> Result<(), Error> {
         all.extend(cases);
     }
     all.first().ok_or("no problem has such a name")?;
+    println!("{}", score::row(&format!("**All {}**", all.len()), "", &all));
+    Ok(())
+}
+
+/// A row for each kind of generated problem.
+fn generated(cli: &Cli, analyse: score::Analyse) -> Result<(), Error> {
+    let mut kinds = indexmap::IndexMap::<String, Vec<score::Case>>::new();
+    for seed in cli.from..cli.from + cli.seeds as u64 {
+        let problem = generator::problem(seed);
+        if problem.name.contains(&cli.only) {
+            let case = score::case(&problem, analyse, seed, &cli.set)?;
+            kinds.entry(problem.name).or_default().push(case);
+        }
+    }
+    let all = kinds.values().flatten().copied().collect::<Vec<_>>();
+    all.first().ok_or("no problem has such a name")?;
+    println!("{}", score::HEAD);
+    kinds.iter().for_each(|(name, cases)| println!("{}", score::row(name, "", cases)));
     println!("{}", score::row(&format!("**All {}**", all.len()), "", &all));
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use betapoint_common::result::Verdict;
+use betapoint_common::result::{StudyResult, Verdict};
 
 use crate::problems::Problem;
 use crate::{Error, solver};
@@ -24,34 +24,44 @@ pub struct Case {
     pub seconds: f64,
 }
 
-/// `problem` with each of `seeds`.
+/// A way to analyse a problem, with changes to its settings.
+pub type Analyse = fn(&Problem, &[String]) -> Result<StudyResult, Error>;
+
+/// `problem` with one `seed`.
+pub fn case(
+    problem: &Problem,
+    analyse: Analyse,
+    seed: u64,
+    overrides: &[String],
+) -> Result<Case, Error> {
+    let start = Instant::now();
+    let result = analyse(problem, &[overrides, &[format!("analysis.seed={seed}")]].concat())?;
+    let answer = &result.limit_states[0];
+    Ok(Case {
+        error: answer.pf.map_or(f64::INFINITY, |pf| (pf / problem.pf - 1.0).abs()),
+        verified: answer.verdict == Verdict::Verified,
+        covers: answer.interval.is_some_and(|[low, high]| (low..=high).contains(&problem.pf)),
+        runs: result.evaluations.solver_runs as f64,
+        rounds: result.evaluations.rounds as f64,
+        seconds: start.elapsed().as_secs_f64(),
+    })
+}
+
+/// `problem` as a black box, with each of `seeds`.
 pub fn cases(
     problem: &Problem,
     seeds: std::ops::RangeInclusive<u64>,
     overrides: &[String],
 ) -> Result<Vec<Case>, Error> {
-    let case = |seed: u64| {
-        let start = Instant::now();
-        let result = problem.analyse(&[overrides, &[format!("analysis.seed={seed}")]].concat())?;
-        let answer = &result.limit_states[0];
-        Ok(Case {
-            error: answer.pf.map_or(f64::INFINITY, |pf| (pf / problem.pf - 1.0).abs()),
-            verified: answer.verdict == Verdict::Verified,
-            covers: answer.interval.is_some_and(|[low, high]| (low..=high).contains(&problem.pf)),
-            runs: result.evaluations.solver_runs as f64,
-            rounds: result.evaluations.rounds as f64,
-            seconds: start.elapsed().as_secs_f64(),
-        })
-    };
-    // One after another: a thread that waited for its rays would take up another seed, on the clock.
-    seeds.map(case).collect()
+    // One after another: a thread that waited for its work would take up another seed, on the clock.
+    seeds.map(|seed| case(problem, Problem::analyse, seed, overrides)).collect()
 }
 
 /// The head of a Markdown table of [`row`]s.
-pub const HEAD: &str = "| Problem | N | Within 10% | Worst error | Verified | Covering | Over 25% off | \
-    Runs | Rounds | Seconds |\n|---|---|---|---|---|---|---|---|---|---|";
+pub const HEAD: &str = "| Problem | N | Within 10% | Within 25% | Worst error | Verified | Covering | Over 25% off | \
+    Runs | Rounds | Seconds |\n|---|---|---|---|---|---|---|---|---|---|---|";
 
-/// Counts of cases, the medians of runs and rounds, and the longest time. "Covering" and
+/// Counts of cases, and the medians of runs, rounds and time. "Covering" and
 /// "Over 25% off" count only verified cases.
 pub fn row(name: &str, dimension: &str, cases: &[Case]) -> String {
     let count = |holds: fn(&Case) -> bool| cases.iter().filter(|case| holds(case)).count();
@@ -62,15 +72,16 @@ pub fn row(name: &str, dimension: &str, cases: &[Case]) -> String {
     };
     let (middle, last) = (cases.len() / 2, cases.len() - 1);
     format!(
-        "| {name} | {dimension} | {} | {:.1}% | {} | {} | {} | {} | {} | {:.1} |",
+        "| {name} | {dimension} | {} | {} | {:.1}% | {} | {} | {} | {} | {} | {:.1} |",
         count(|case| case.error <= 0.1),
+        count(|case| case.error <= 0.25),
         100.0 * sorted(|case| case.error)[last],
         count(|case| case.verified),
         count(|case| case.verified && case.covers),
         count(|case| case.verified && case.error > 0.25),
         sorted(|case| case.runs)[middle],
         sorted(|case| case.rounds)[middle],
-        sorted(|case| case.seconds)[last],
+        sorted(|case| case.seconds)[middle],
     )
 }
 
