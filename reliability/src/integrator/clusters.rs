@@ -14,6 +14,7 @@ const ITERATIONS: usize = 5;
 const LEAST_SHARE: f64 = 2e-4;
 
 /// The points around one centre.
+#[derive(Clone)]
 pub struct Cluster {
     pub centre: Standard,
     /// Each point's weight in it. They sum to its share of the whole.
@@ -30,7 +31,7 @@ impl Cluster {
         self.centre.len() as f64 / batch::effective_count(&self.weights)
     }
 
-    fn absorb(&mut self, other: &Self) {
+    pub fn absorb(&mut self, other: &Self) {
         let part = other.share() / (self.share() + other.share());
         self.centre = self.centre.lerp(&other.centre, part);
         self.weights.iter_mut().zip(&other.weights).for_each(|(own, added)| *own += added);
@@ -48,10 +49,30 @@ pub fn find(
 ) -> Vec<Cluster> {
     let total: f64 = weights.iter().sum();
     let weights: Vec<f64> = weights.iter().map(|weight| weight / total).collect();
-    let mut centres = spread_centres(points, &weights, starts, stream);
+    let mut starts = starts.to_vec();
+    loop {
+        let clusters = fit(points, &weights, &starts, alike, stream);
+        // If most new centres have found a region of their own, there are more to find.
+        if clusters.len() < starts.len() + NEW_CENTRES / 2
+            || clusters.len() + NEW_CENTRES > MOST_CLUSTERS
+        {
+            return clusters;
+        }
+        starts = clusters.into_iter().map(|cluster| cluster.centre).collect();
+    }
+}
+
+fn fit(
+    points: &Batch,
+    weights: &[f64],
+    starts: &[Standard],
+    alike: f64,
+    stream: &mut Stream,
+) -> Vec<Cluster> {
+    let mut centres = spread_centres(points, weights, starts, stream);
     let (mut shares, mut clusters) = (vec![1.0; centres.len()], Vec::new());
     for iteration in 0..ITERATIONS {
-        let owned = memberships(points, &weights, &centres, &shares);
+        let owned = memberships(points, weights, &centres, &shares);
         let sums = owned.transpose() * points;
         let cluster = |rank: usize| Cluster {
             centre: batch::point(&sums, rank) / owned.column(rank).sum(),

@@ -14,6 +14,10 @@ use crate::random::Stream;
 const SHAPED: f64 = 0.6;
 /// The share of all draws that is spread evenly over the regions, so that none starves.
 const EVEN: f64 = 0.25;
+/// More regions than this may be patches of one that surrounds the origin, or have others between
+/// them. One normal over them all then takes this share.
+const MANY: usize = 6;
+const WHOLE: f64 = 0.3;
 /// A fitted variance is widened by this, since too narrow a density costs more than too wide a one.
 const WIDENING: f64 = 1.6;
 /// Up to this dimension every axis of a region's shape is looked for.
@@ -50,7 +54,13 @@ impl Density {
                 Normal::shaped(cluster, points, alike, SHAPED * share),
             ]
         };
-        Self(clusters.iter().flat_map(pair).collect())
+        let each = Self(clusters.iter().flat_map(pair).collect());
+        if clusters.len() <= MANY {
+            return each;
+        }
+        let mut whole = clusters[0].clone();
+        clusters[1..].iter().for_each(|cluster| whole.absorb(cluster));
+        each.with(&Self(vec![Normal::shaped(&whole, points, alike, 1.0)]), WHOLE)
     }
 
     /// This, with a `share` of `other`. Either may be empty.
