@@ -2,6 +2,7 @@
 
 use crate::batch::{self, Batch};
 use crate::integrator::{Integral, Integrand, Surface};
+use crate::random::Seed;
 use crate::search::Mpp;
 use crate::{Standard, normal};
 
@@ -37,13 +38,17 @@ pub fn find(f: Integrand, integral: &Integral, surface: &Surface) -> Vec<Region>
     let faces_origin = |mpp: &Mpp| (mpp.beta() < 0.0) == origin_holds || mpp.beta().abs() < 0.03;
     let region =
         |mpp: Mpp| Region { u: mpp.u(), alpha: mpp.alpha(), beta: mpp.beta(), mpp: Some(mpp) };
-    let mut regions: Vec<Region> = searched.filter(faces_origin).map(region).collect();
+    let mut regions: Vec<Region> =
+        searched.filter(faces_origin).map(|mpp| region(off_a_saddle(f, mpp))).collect();
     let is_cheap = most_searches(f.dimension) > 1;
     for centre in &integral.centres {
         let is_known = |region: &Region| region.alpha.dot(centre) > 0.7 * centre.norm();
         if !regions.iter().any(is_known) {
-            let searched =
-                is_cheap.then(|| f.design_point(centre)).flatten().filter(faces_origin).map(region);
+            let searched = is_cheap
+                .then(|| f.design_point(centre).or_else(|| f.design_point(&aside(centre))))
+                .flatten()
+                .filter(faces_origin)
+                .map(|mpp| region(off_a_saddle(f, mpp)));
             regions.extend(searched.or_else(|| towards(f, centre, origin_holds)));
         }
     }
@@ -62,6 +67,24 @@ pub fn find(f: Integrand, integral: &Integral, surface: &Surface) -> Vec<Region>
         }
     }
     distinct
+}
+
+/// `mpp`, or a nearer point if it is only a saddle, as on the axis between two symmetric regions.
+fn off_a_saddle(f: Integrand, mpp: Mpp) -> Mpp {
+    /// The gain that shows a saddle.
+    const NEARER: f64 = 0.01;
+    let is_nearer = |other: &Mpp| {
+        other.beta().abs() < mpp.beta().abs() - NEARER && other.beta() * mpp.beta() > 0.0
+    };
+    let other =
+        (most_searches(f.dimension) > 1).then(|| f.design_point(&aside(&mpp.u()))).flatten();
+    other.filter(|other| is_nearer(other) && other.alpha().dot(&mpp.alpha()) > 0.5).unwrap_or(mpp)
+}
+
+/// A point near `u` that is off any axis of symmetry, where a search would stall.
+fn aside(u: &Standard) -> Standard {
+    const STEP: f64 = 0.3;
+    u + Seed(0).stream().point(u.len()).map(|z| STEP.copysign(z))
 }
 
 /// A search costs the square of the dimension.
