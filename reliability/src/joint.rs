@@ -271,6 +271,12 @@ impl Joint {
         })
     }
 
+    /// The unit vector along which `variable`'s own normal changes, and no other's.
+    pub(crate) fn lone_direction(&self, variable: usize) -> Standard {
+        let unit = Standard::from_fn(self.dimension(), |axis, _| f64::from(axis == variable));
+        self.solve(unit, |part| self.factor.solve_lower_triangular_mut(part)).normalize()
+    }
+
     /// A `gradient` by u as the gradient by each variable's own normal, with the others' values held;
     /// and the rate at which each variable moves with its normal.
     pub(crate) fn by_own_normals(&self, u: &Standard, gradient: &Standard) -> (Standard, Standard) {

@@ -36,6 +36,7 @@ mod settings;
 mod special;
 mod standing;
 mod surrogate;
+pub mod variance;
 
 pub use design_point::DesignPoint;
 pub use estimate::Estimate;
