@@ -9,6 +9,7 @@ pub mod decomposition;
 pub mod design;
 mod design_point;
 pub mod distribution;
+mod drivers;
 mod erased;
 mod estimate;
 pub mod field;
