@@ -4,6 +4,9 @@
 //! standard space, and pf changes by the probability that flows through it. That also holds where
 //! the support moves. A sampling method has no surface, and uses the score function.
 
+use std::sync::OnceLock;
+
+use crate::batch::Batch;
 use crate::distribution::Marginal;
 use crate::multinormal::{self, Plane};
 use crate::{Joint, Standard, normal};
@@ -15,6 +18,24 @@ const STEP: f64 = 1e-4;
 /// Near a bound, x hardly moves with u, and a surrogate's ∂g/∂u says little of ∂g/∂x. This share
 /// of the mean (dx/du)² pulls such a slope towards the mean slope.
 const SHRINKAGE: f64 = 0.05;
+
+/// The groups of facets, and of runs, whose scatter gives a derivative's interval.
+pub const GROUPS: usize = 8;
+
+/// The half-width of the 95% interval of a derivative. `sampled` has its value by each of
+/// [`Evidence::groups`], and `moved` the same on a surrogate that lacks a group of the runs.
+pub fn half_width(sampled: &[f64], moved: &[f64]) -> f64 {
+    let squares = |values: Standard| {
+        if values.is_empty() { 0.0 } else { values.variance() * values.len() as f64 }
+    };
+    let count = sampled.len() as f64;
+    let changes: Vec<f64> =
+        moved.iter().zip(sampled).map(|(moved, sampled)| moved - sampled).collect();
+    // The variance of a mean, and Tukey's jackknife.
+    let variance = squares(Standard::from_column_slice(sampled)) / (count * (count - 1.0))
+        + Standard::from(changes).norm_squared() * (count - 1.0) / count;
+    crate::interval::student(sampled.len()) * variance.sqrt()
+}
 
 /// How many points an estimate keeps for its sensitivities.
 pub(crate) fn most_points(dimension: usize) -> usize {
@@ -66,6 +87,18 @@ impl Evidence {
         Self { facets: places.map(facet).collect(), samples: Vec::new() }
     }
 
+    /// Its facets, which are a sample of the surface, as [`GROUPS`] samples of the whole surface.
+    /// There are none if the facets are too few.
+    pub fn groups(&self) -> Vec<Self> {
+        let group = |first: usize| {
+            let facets: Vec<Facet> =
+                self.facets.iter().skip(first).step_by(GROUPS).cloned().collect();
+            let factor = self.facets.len() as f64 / facets.len() as f64;
+            Self { facets, samples: Vec::new() }.scaled(factor)
+        };
+        (0..GROUPS).filter(|_| self.facets.len() >= 2 * GROUPS).map(group).collect()
+    }
+
     /// Of `samples`, which stand for the probability `mass`.
     pub(crate) fn of_samples(samples: Vec<(Standard, f64)>, mass: f64) -> Self {
         let total: f64 = samples.iter().map(|sample| sample.1).sum();
@@ -99,6 +132,8 @@ pub struct Derivatives<'a> {
     joint: &'a Joint,
     /// At each facet, the change of pf for a unit step of each variable.
     pulls: Vec<Standard>,
+    /// The facets (down) in the variables' units.
+    places: OnceLock<Batch>,
 }
 
 impl<'a> Derivatives<'a> {
@@ -127,7 +162,7 @@ impl<'a> Derivatives<'a> {
                 pull[axis] = if slope.is_finite() { -slope } else { 0.0 };
             }
         }
-        Self { evidence, joint, pulls }
+        Self { evidence, joint, pulls, places: OnceLock::new() }
     }
 
     /// The change of pf when `variable`, which is independent of all others, gets a slightly
@@ -159,16 +194,17 @@ impl<'a> Derivatives<'a> {
 
     /// The change of pf under a slightly different joint distribution. It needs a surface.
     pub fn of_joint(&self, changed: &Joint) -> Option<f64> {
-        let change = |(facet, pull): (&Facet, &Standard)| -> f64 {
-            let (from, to) = (self.joint.to_physical(&facet.u).0, changed.to_physical(&facet.u).0);
-            pull.iter().zip(to.iter().zip(from)).map(|(pull, (to, from))| pull * (to - from)).sum()
+        let facets = &self.evidence.facets;
+        if facets.is_empty() || changed.dimension() != self.joint.dimension() {
+            return None;
+        }
+        let places = |joint: &Joint| {
+            let mut points =
+                Batch::from_fn(facets.len(), joint.dimension(), |row, axis| facets[row].u[axis]);
+            joint.map_to_physical(points.as_mut_slice(), facets.len());
+            points
         };
-        let facets = self
-            .evidence
-            .facets
-            .iter()
-            .zip(&self.pulls)
-            .filter(|_| changed.dimension() == self.joint.dimension());
-        facets.map(change).reduce(|a, b| a + b)
+        let moves = places(changed) - self.places.get_or_init(|| places(self.joint));
+        Some(self.pulls.iter().zip(moves.row_iter()).map(|(pull, moved)| moved.tr_dot(pull)).sum())
     }
 }
