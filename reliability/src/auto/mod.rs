@@ -33,6 +33,7 @@ mod verifier;
 use black_box::BlackBox;
 pub use challenge::groups as like_variables;
 use futures::future::LocalBoxFuture;
+pub(crate) use learn::hypercube;
 pub use model::{AtPoints, Formulas, Model, Target};
 pub use record::Record;
 use verifier::Verifier;

@@ -5,10 +5,13 @@
 //! index, and the steps go on. The double loop instead analyses in full at every design.
 
 mod approximation;
+mod neighbourhood;
 mod tracker;
 
 use approximation::{Asymptotes, Slope};
+pub use neighbourhood::Neighbourhood;
 use tracker::{Tracker, at_means};
+pub use tracker::{sigmas, value_at_means};
 
 use crate::erased::{Erased, Pending};
 use crate::limit_state::together;
@@ -196,11 +199,16 @@ impl<'a> Optimiser<'a> {
         }
     }
 
-    /// Takes `beta` as the true index of a constraint at the last design.
+    /// Takes `beta` as the true index of a constraint at the last design, or its sigmas or margin.
     pub fn calibrate(&mut self, constraint: usize, beta: f64) {
         let tracker = &mut self.trackers[constraint];
         tracker.offset += beta - tracker.achieved;
         self.corrections = MOST_CORRECTIONS;
+    }
+
+    /// The design points of a constraint's limit states at the last design, each with its index.
+    pub fn design_points(&self, constraint: usize) -> Vec<(Standard, f64)> {
+        self.trackers[constraint].design_points()
     }
 
     /// Steps until the design has settled, whether or not it is feasible.

@@ -32,7 +32,7 @@ struct Lead {
 pub struct Tracker<'a> {
     pub constraint: &'a Constraint,
     leads: Vec<Lead>,
-    /// What the final check added to the whole index.
+    /// What a check has added to its index, number of sigmas or margin.
     pub offset: f64,
     /// The latest index, number of sigmas or margin.
     pub achieved: f64,
@@ -50,10 +50,16 @@ fn no_value() -> Unresolved {
 
 /// The value of quantity `part` at the variables' means, and its slope by the design.
 pub async fn at_means<S: Space>(space: &S, site: &Site, part: usize) -> Result<Slope, Unresolved> {
-    site.slope(async |design| {
-        respond(&space.part(part, design)?, space.mean(design)?).await?.value().ok_or_else(no_value)
-    })
-    .await
+    site.slope(async |design| value_at_means(space, design, part).await).await
+}
+
+/// The value of quantity `part` at `design`, with the variables at their means.
+pub async fn value_at_means<S: Space>(
+    space: &S,
+    design: &[f64],
+    part: usize,
+) -> Result<f64, Unresolved> {
+    respond(&space.part(part, design)?, space.mean(design)?).await?.value().ok_or_else(no_value)
 }
 
 impl<'a> Tracker<'a> {
@@ -82,11 +88,12 @@ impl<'a> Tracker<'a> {
         nested: Option<&Settings>,
     ) -> Result<Slope, Unresolved> {
         let (part, target) = (self.constraint.parts[0], self.constraint.demand.target());
+        let corrected = |slope: Slope| Slope { value: slope.value + self.offset, ..slope };
         let achieved = match self.constraint.demand {
-            Demand::Margin => at_means(space, site, part).await?,
-            Demand::Sigmas(_) => {
-                site.slope(async |design| sigmas(&space.part(part, design)?).await).await?
-            }
+            Demand::Margin => corrected(at_means(space, site, part).await?),
+            Demand::Sigmas(_) => corrected(
+                site.slope(async |design| sigmas(&space.part(part, design)?).await).await?,
+            ),
             Demand::Beta(_) => self.index(space, site, nested).await?,
         };
         self.achieved = achieved.value;
@@ -161,6 +168,14 @@ impl<'a> Tracker<'a> {
                 self.restless.max(if shortfall > -INACTIVE { step.norm() } else { 0.0 });
         }
         Ok(whole)
+    }
+
+    /// Where each limit state's next tangent is taken, and the index of its last.
+    pub fn design_points(&self) -> Vec<(Standard, f64)> {
+        self.leads
+            .iter()
+            .filter_map(|lead| Some((lead.u.clone(), lead.tangent.as_ref()?.beta())))
+            .collect()
     }
 
     /// Measures the gap between FORM and the decomposition again, and gives its largest change.
@@ -238,7 +253,7 @@ impl Lead {
 }
 
 /// The mean of g over its standard deviation, by univariate dimension reduction (Wei 2006, 2.7).
-async fn sigmas(g: &impl LimitState) -> Result<f64, Unresolved> {
+pub async fn sigmas(g: &impl LimitState) -> Result<f64, Unresolved> {
     let origin = Standard::zeros(g.dimension());
     let node = |axis: usize, u: f64| {
         Standard::from_fn(origin.len(), |i, _| if i == axis { u } else { 0.0 })
