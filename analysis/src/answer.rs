@@ -36,7 +36,10 @@ pub fn answer(
     let finite = |point: &&betapoint_reliability::DesignPoint| {
         point.x.0.iter().chain(&point.importance).all(|x| x.is_finite())
     };
-    let points = estimate.design_points.iter().filter(finite);
+    let points =
+        estimate.design_points.iter().zip(estimate.shares()).filter(|(point, _)| finite(point));
+    let importance =
+        |shares: &[f64]| by_name(shares, |field, shares| shares[field.modes.clone()].iter().sum());
     let curve = |Profile { variable, line, runs }| Curve {
         variable: variable.map(|index| problem.variables[index].name.clone()),
         line,
@@ -50,16 +53,20 @@ pub fn answer(
         interval,
         estimates: estimate.estimates.iter().map(|&(name, pf)| (name.into(), pf)).collect(),
         design_points: points
-            .map(|p| DesignPoint {
+            .map(|(p, share)| DesignPoint {
                 beta: p.beta,
                 x: by_name(&p.x.0, |field, x| {
                     field.values(x).iter().sum::<f64>() / field.points().len() as f64
                 }),
-                importance: by_name(&p.importance, |field, shares| {
-                    shares[field.modes.clone()].iter().sum()
-                }),
+                importance: importance(&p.importance),
+                share: share.is_finite().then_some(share),
+                modes: p.x.0[problem.scalars()..].into(),
             })
             .collect(),
+        importance: estimate
+            .importance(&problem.joint)
+            .map(|shares| importance(&shares))
+            .unwrap_or_default(),
         sensitivities,
         steps: estimate.steps.clone(),
         warnings,

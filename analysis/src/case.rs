@@ -12,31 +12,81 @@ use betapoint_reliability::{Estimate, LimitState, Probability, Standard, Standin
 use futures::future::join_all;
 use indexmap::IndexSet;
 
-use crate::auto::{self, Shared};
+use crate::auto::{self, Shared, Surrogate};
 use crate::limit_state::StudyLimitState;
+use crate::map::{self, Due};
+use crate::sensitivity::{self, Grounds};
 use crate::session::{Context, DONE};
-use crate::{answer, fields, gradients, map, sensitivity};
+use crate::{answer, fields, gradients};
 
 /// A limit state or system, analysed.
 struct Analysed {
     name: String,
     estimate: Estimate,
+    grounds: Grounds,
     answer: Answer,
 }
 
-/// Analyses them by `method`. `label` ends each name in the progress.
-pub async fn analyse(
-    context: Context<'_>,
+/// A problem's answers, without the maps that they are due.
+#[derive(Default)]
+pub struct Unmapped<'a> {
+    pub case: Case,
+    maps: Vec<Due<'a>>,
+}
+
+impl Unmapped<'_> {
+    pub async fn mapped(mut self) -> Case {
+        let answers = self.case.limit_states.iter_mut().enumerate();
+        let due = answers.filter_map(|(part, (name, answer))| {
+            Some(map::add(self.maps.iter().find(|due| due.g.part() == part)?, name, answer))
+        });
+        join_all(due).await;
+        self.case
+    }
+}
+
+/// Analyses one `problem` by `method`. A surrogate is scaled to the problems `around` it.
+pub async fn analyse<'a>(
+    context: Context<'a>,
+    problem: &Arc<Problem>,
+    around: &[Arc<Problem>],
+    method: Method,
+) -> Unmapped<'a> {
+    let problems = std::slice::from_ref(problem);
+    analyse_all(context, problems, &[String::new()], around, method).await.pop().unwrap_or_default()
+}
+
+/// The same for `problems` with the same fields. `labels` end their names in the progress.
+pub async fn analyse_all<'a>(
+    context: Context<'a>,
+    problems: &[Arc<Problem>],
+    labels: &[String],
+    around: &[Arc<Problem>],
+    method: Method,
+) -> Vec<Unmapped<'a>> {
+    let settings = Settings { method, ..context.study.analysis.settings.clone() };
+    let shared = if method == Method::Auto {
+        auto::shared(context, problems, labels, around, &settings).await
+    } else {
+        problems.iter().map(|_| HashMap::new()).collect()
+    };
+    let cases = problems.iter().zip(labels).zip(shared);
+    join_all(
+        cases
+            .map(|((problem, label), shared)| complete(context, problem, label, shared, &settings)),
+    )
+    .await
+}
+
+/// The answers of `problem`, of which a surrogate has given the `shared` ones.
+async fn complete<'a>(
+    context: Context<'a>,
     problem: &Arc<Problem>,
     label: &str,
-    method: Method,
-) -> Case {
-    let settings = Settings { method, ..context.study.analysis.settings.clone() };
-    let shared = RefCell::new(if method == Method::Auto {
-        auto::shared(context, problem, label, &settings).await
-    } else {
-        HashMap::new()
-    });
+    shared: HashMap<String, Shared>,
+    settings: &Settings,
+) -> Unmapped<'a> {
+    let (shared, maps, method) = (RefCell::new(shared), RefCell::new(Vec::new()), settings.method);
     let one = async |name: &String, system: Option<&System>, members: &[usize]| {
         let stage = format!("{name}{label}");
         let mut parts: Vec<_> = members
@@ -44,23 +94,24 @@ pub async fn analyse(
             .map(|&part| StudyLimitState::new(&stage, problem, part, context))
             .collect();
         let known = shared.borrow_mut().remove(name);
-        let mut estimate = match known {
-            Some(Shared { estimate, points }) => {
+        let (mut estimate, surrogate): (_, Option<Surrogate>) = match known {
+            Some(Shared { estimate, points, surrogate }) => {
                 // They remember these runs, for the sensitivities and the warnings.
                 join_all(parts.iter().map(|g| g.evaluate(&points))).await;
-                estimate
+                (estimate, surrogate)
             }
-            None => on_its_own(&mut parts, system, &settings).await,
+            None => (on_its_own(&mut parts, system, settings).await, None),
         };
-        let mut answer = finish(context, problem, &stage, &parts, method, &mut estimate).await;
-        if system.is_none()
-            && parts[0].g().is_mapped
-            && !matches!(context.study.plan, Plan::Sweep(..))
-        {
-            let centre = estimate.design_points.first().map(|point| point.u.clone());
-            map::add(context, name, &parts[0], centre, &mut answer).await;
+        let grounds = Grounds::new(&estimate, method, surrogate.clone(), members);
+        let answer = finish(context, &stage, &parts, method, &grounds, &mut estimate).await;
+        if let Some(g) = parts.pop().filter(|g| system.is_none() && g.g().is_mapped) {
+            let centre = estimate
+                .design_points
+                .first()
+                .map_or(Standard::zeros(g.dimension()), |point| point.u.clone());
+            maps.borrow_mut().push(Due { context, g, centre, surrogate });
         }
-        Analysed { name: name.clone(), estimate, answer }
+        Analysed { name: name.clone(), estimate, grounds, answer }
     };
     let each: Vec<[usize; 1]> = (0..problem.limit_states.len()).map(|part| [part]).collect();
     let limit_states =
@@ -72,8 +123,10 @@ pub async fn analyse(
     )
     .await;
 
-    let pairs = all.iter_mut().map(|Analysed { estimate, answer, .. }| (&*estimate, answer));
-    sensitivity::by_distribution(context.study, problem, pairs.collect());
+    let each = all
+        .iter_mut()
+        .map(|Analysed { estimate, grounds, answer, .. }| (&*estimate, &*grounds, answer));
+    sensitivity::by_distribution(context.study, problem, each.collect());
     let mut systems = all.split_off(problem.limit_states.len());
     if method == Method::Auto {
         let members: Vec<Option<f64>> = all.iter().map(|member| member.answer.pf).collect();
@@ -82,7 +135,8 @@ pub async fn analyse(
         }
     }
     let named = |all: Vec<Analysed>| all.into_iter().map(|one| (one.name, one.answer)).collect();
-    Case { value: 0.0, limit_states: named(all), systems: named(systems) }
+    let case = Case { limit_states: named(all), systems: named(systems), ..Case::default() };
+    Unmapped { case, maps: maps.into_inner() }
 }
 
 /// The estimate of a limit state, or of a `system` of `parts`, that shares no surrogate.
@@ -112,14 +166,16 @@ async fn on_its_own(
 /// The answer that `estimate` makes, with what else its `parts` have to say.
 async fn finish<'a>(
     context: Context<'a>,
-    problem: &Problem,
     stage: &str,
     parts: &'a [StudyLimitState<'a>],
     method: Method,
+    grounds: &Grounds,
     estimate: &mut Estimate,
 ) -> Answer {
-    let shares = sensitivity::shares(parts, estimate);
-    let mut sensitivities = sensitivity::by_parameters(context, problem, &shares, estimate).await;
+    let (problem, shares) =
+        (&parts[0].formula.problem, sensitivity::shares(parts, estimate, method));
+    let mut sensitivities =
+        sensitivity::by_parameters(context, problem, &shares, grounds, estimate).await;
     let at_point = fields::of(problem, &shares, estimate, &mut sensitivities);
     if let (Standing::Approximate(_), [g], [point, ..]) =
         (&estimate.standing, parts, &estimate.design_points[..])

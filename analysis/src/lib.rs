@@ -50,13 +50,16 @@ pub fn first_order_pf(study: &Study) -> Option<f64> {
 pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> {
     let (session, memory) = (Session::new(runner, study), Memory::open(runner, study)?);
     let context = Context { study, session: &session, memory: &memory };
-    let (case, sweep, design) = session.drive(async {
+    let outcome = session.drive(async {
+        let single = std::slice::from_ref(&study.problem);
         match &study.plan {
-            Plan::Single => (
-                case::analyse(context, &study.problem, "", study.analysis.settings.method).await,
-                None,
-                None,
-            ),
+            Plan::Single => {
+                let case =
+                    case::analyse(context, &study.problem, single, study.analysis.settings.method)
+                        .await;
+                let case = case.mapped().await;
+                (case, None, None)
+            }
             Plan::Sweep(parameter, values) => {
                 (Case::default(), Some(sweep::sweep(context, parameter, values).await), None)
             }
@@ -65,9 +68,10 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
                 (case, None, Some(design))
             }
         }
-    })?;
+    });
     let progress = session.progress();
-    runner.conclude(&progress)?;
+    let concluded = runner.conclude(&progress);
+    let (case, sweep, design) = outcome.and_then(|outcome| concluded.map(|()| outcome))?;
     Ok(StudyResult {
         format: FORMAT,
         version: VERSION.into(),
@@ -78,7 +82,8 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         systems: case.systems,
         sweep,
         design,
-        warnings: study.warnings(),
+        outputs: case.outputs,
+        warnings: [study.warnings(), session.warnings()].concat(),
         model_digest: study.solver.as_ref().map(|solver| solver.model.digest()),
         study: study.document.clone(),
         failures: progress.failures,

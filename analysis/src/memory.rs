@@ -1,46 +1,83 @@
-//! What `auto` carries from one start of a study to the next: its records, and the stored runs
-//! that it began with.
+//! What a surrogate carries from one start of a study to the next, and from one question to the
+//! next: its records, and the runs that it can learn from.
 
-use betapoint_common::run::{Inputs, Outcome};
+use std::cell::{Cell, Ref, RefCell};
+use std::sync::Arc;
+
+use betapoint_common::run::{Inputs, Outcome, Outputs};
 use betapoint_common::study::{Plan, Problem, Study};
-use betapoint_reliability::auto::Record;
 use betapoint_reliability::methods::Method;
+use indexmap::IndexMap;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::runner::{Journal, Runner, Stop};
 
 /// Records of another layout or another method are never found under this.
 const LAYOUT: &str = "auto 1";
-/// The stored runs that an analysis begins with, and the most numbers in their inputs.
+/// The stored runs that an analysis begins with, and the most numbers in their inputs. As many
+/// imported ones may join them.
 const MOST_RUNS: usize = 1500;
 const MOST_NUMBERS: usize = 2_000_000;
 /// The keys of a study that may change while its records go on: they decide where an analysis
-/// stops, or how runs are carried out.
+/// stops, what follows it, or how runs are carried out.
 const PASSING: [(&str, &[&str]); 2] = [
-    ("analysis", &["max_evaluations", "method", "seed", "sensitivities", "tolerance"]),
+    (
+        "analysis",
+        &["max_evaluations", "method", "seed", "sensitivities", "sobol", "tolerance", "width"],
+    ),
     ("model", &["cpus", "keep_failed", "retries", "timeout"]),
 ];
+
+/// A finished run.
+#[derive(Clone)]
+pub struct Known {
+    pub inputs: Inputs,
+    /// `None` if it failed.
+    pub outputs: Option<Arc<Outputs>>,
+}
 
 #[derive(Default)]
 pub struct Memory<'a> {
     journal: Option<&'a dyn Journal>,
     /// What tells this study from all others.
     identity: String,
-    budget: usize,
     /// The digits of the parameters that tell its problems apart.
     digits: usize,
-    /// The runs that were stored when the study was first analysed.
-    pub inherited: Vec<(Inputs, Outcome)>,
+    /// The runs that were stored when the study was first analysed, and then those added since.
+    known: RefCell<Vec<Known>>,
+    /// How often runs have been added.
+    additions: Cell<usize>,
+    /// The runs of each imported table. They are not known until they have been audited.
+    pub imported: IndexMap<String, Vec<Known>>,
+}
+
+impl Known {
+    fn new(inputs: Inputs, outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Succeeded(outputs) => Self { inputs, outputs: Some(outputs.into()) },
+            Outcome::Failed(_) => Self { inputs, outputs: None },
+        }
+    }
 }
 
 impl<'a> Memory<'a> {
     pub fn open(runner: &'a dyn Runner, study: &Study) -> Result<Self, Stop> {
-        let uses_auto =
-            study.analysis.settings.method == Method::Auto || matches!(study.plan, Plan::Design(_));
-        let (Some(journal), Some(solver), true) = (runner.journal(), &study.solver, uses_auto)
-        else {
+        let is_design = matches!(study.plan, Plan::Design(_));
+        let learns =
+            study.analysis.settings.method == Method::Auto || is_design || study.asks_for_sobol();
+        let (Some(journal), Some(solver), true) = (runner.journal(), &study.solver, learns) else {
             return Ok(Self::default());
         };
-        let identity = identity(study);
+        let most = MOST_RUNS.min(MOST_NUMBERS / solver.model.inputs.len().max(1));
+        let (mut imported, mut identity) = (IndexMap::<String, Vec<Known>>::new(), identity(study));
+        // An import, or forgetting one, begins the study anew from all that is then stored.
+        for run in journal.imported(most)? {
+            identity.update(&run.key.inputs.to_bytes());
+            identity.update(serde_json::json!(run.outcome).to_string().as_bytes());
+            imported.entry(run.worker).or_default().push(Known::new(run.key.inputs, run.outcome));
+        }
+        let identity = identity.finalize().to_string();
         let key = format!("{identity} began");
         let last = match journal.note(&key)?.and_then(|text| text.parse().ok()) {
             Some(last) => last,
@@ -48,38 +85,57 @@ impl<'a> Memory<'a> {
                 .last_run()
                 .and_then(|last| journal.keep(&key, last.to_string()).map(|()| last))?,
         };
-        let most = MOST_RUNS.min(MOST_NUMBERS / solver.model.inputs.len().max(1));
-        let (inherited, budget) = (journal.runs(last, most)?, study.analysis.max_runs);
-        // A design that another machine has found differs in its last digits.
-        let digits = if matches!(study.plan, Plan::Design(_)) { 5 } else { 12 };
-        Ok(Self { journal: Some(journal), identity, budget, digits, inherited })
+        let stored = journal
+            .runs(last, most)?
+            .into_iter()
+            .map(|(inputs, outcome)| Known::new(inputs, outcome));
+        Ok(Self {
+            journal: Some(journal),
+            identity,
+            // A design that another machine has found differs in its last digits.
+            digits: if is_design { 5 } else { 12 },
+            known: RefCell::new(stored.collect()),
+            additions: Cell::default(),
+            imported,
+        })
     }
 
-    /// The record for `problem`, unless the budget has since been lowered to less than its runs.
-    pub fn recall(&self, problem: &Problem) -> Result<Option<Record>, Stop> {
-        let note =
-            self.journal.map(|journal| journal.note(&self.key(problem))).transpose()?.flatten();
-        let noted: Option<(usize, Record)> = note.and_then(|text| serde_json::from_str(&text).ok());
-        Ok(noted
-            .filter(|(budget, record)| self.budget >= record.runs().min(*budget))
-            .map(|(_, record)| record))
+    /// The runs that a surrogate begins with, the latest last.
+    pub fn known(&self) -> Ref<'_, Vec<Known>> {
+        self.known.borrow()
     }
 
-    pub fn keep(&self, problem: &Problem, record: &Record) -> Result<(), Stop> {
-        let text = || serde_json::to_string(&(self.budget, record)).unwrap_or_default();
-        self.journal.map_or(Ok(()), |journal| journal.keep(&self.key(problem), text()))
+    /// Lets later surrogates learn from `runs` too.
+    pub fn add(&self, runs: impl IntoIterator<Item = Known>) {
+        self.known.borrow_mut().extend(runs);
+        self.additions.update(|count| count + 1);
     }
 
-    fn key(&self, problem: &Problem) -> String {
-        let values = problem
-            .parameters
-            .values()
-            .map(|value| format!(" {value:.*e}", self.digits.saturating_sub(1)));
-        format!("{} {}", self.identity, blake3::hash(values.collect::<String>().as_bytes()))
+    /// Where the record of `what` is kept, for `problems` and the runs that are known now.
+    pub fn key(&self, what: &str, problems: &[Arc<Problem>]) -> String {
+        let values = problems.iter().flat_map(|problem| problem.parameters.values());
+        let values: String =
+            values.map(|value| format!(" {value:.*e}", self.digits.saturating_sub(1))).collect();
+        format!(
+            "{} {what} {} {}",
+            self.identity,
+            self.additions.get(),
+            blake3::hash(values.as_bytes())
+        )
+    }
+
+    pub fn recall<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, Stop> {
+        let note = self.journal.map(|journal| journal.note(key)).transpose()?.flatten();
+        Ok(note.and_then(|text| serde_json::from_str(&text).ok()))
+    }
+
+    pub fn keep(&self, key: &str, record: &impl Serialize) -> Result<(), Stop> {
+        let text = || serde_json::to_string(record).unwrap_or_default();
+        self.journal.map_or(Ok(()), |journal| journal.keep(key, text()))
     }
 }
 
-fn identity(study: &Study) -> String {
+fn identity(study: &Study) -> blake3::Hasher {
     let mut document = study.document.as_object().cloned().unwrap_or_default();
     document.remove("title");
     for (section, keys) in PASSING {
@@ -91,5 +147,5 @@ fn identity(study: &Study) -> String {
     // The order of the variables matters, and that of the sections does not.
     document.sort_keys();
     let text = serde_json::json!([LAYOUT, study.analysis.settings.seed.0, document]).to_string();
-    blake3::hash(text.as_bytes()).to_string()
+    blake3::Hasher::new().update(text.as_bytes()).clone()
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use betapoint_common::result::Progress;
-use betapoint_common::run::{Failure, Inputs, Outcome};
+use betapoint_common::run::{Failure, Inputs, Outcome, Run};
 use betapoint_reliability::Interrupt;
 
 /// What happens during a round.
@@ -61,6 +61,11 @@ pub trait Journal {
 
     /// The latest `most` runs among those numbered up to `last`, in the order of their inputs.
     fn runs(&self, last: u64, most: usize) -> Result<Vec<(Inputs, Outcome)>, Stop>;
+
+    /// The latest `most` runs that were made elsewhere. Each one's `worker` names its table.
+    fn imported(&self, _most: usize) -> Result<Vec<Run>, Stop> {
+        Ok(Vec::new())
+    }
 }
 
 /// How far two points may differ in each input and still be one, but for another machine's rounding.

@@ -35,6 +35,20 @@ pub struct Context<'a> {
     pub memory: &'a Memory<'a>,
 }
 
+impl Context<'_> {
+    /// The record under `key`. If the store cannot be read, the analysis ends before its next run.
+    pub fn recall<T: serde::de::DeserializeOwned>(self, key: &str) -> Option<T> {
+        self.memory.recall(key).map_err(|stop| self.session.stop(stop)).ok()?
+    }
+
+    /// Keeps a record, unless an interruption has cut short the computing that it rests on.
+    pub fn keep(self, key: &str, record: &impl serde::Serialize) {
+        if !self.session.interrupt().is_raised() {
+            self.memory.keep(key, record).unwrap_or_else(|stop| self.session.stop(stop));
+        }
+    }
+}
+
 pub struct Session<'a> {
     runner: &'a dyn Runner,
     study: &'a Study,
@@ -60,6 +74,7 @@ struct State {
     mesh: Option<Arc<Mesh>>,
     stop: Option<Stop>,
     progress: Progress,
+    warnings: IndexSet<String>,
 }
 
 impl<'a> Session<'a> {
@@ -81,6 +96,15 @@ impl<'a> Session<'a> {
     /// Ends the analysis with `stop`, before it runs anything more.
     pub fn stop(&self, stop: Stop) {
         self.state.borrow_mut().stop.get_or_insert(stop);
+    }
+
+    /// Notes something that concerns the whole study.
+    pub fn warn(&self, warning: String) {
+        self.state.borrow_mut().warnings.insert(warning);
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.state.borrow().warnings.iter().cloned().collect()
     }
 
     /// Counts a stored run that teaches the analysis as reused.

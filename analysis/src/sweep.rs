@@ -3,23 +3,41 @@
 use std::sync::Arc;
 
 use betapoint_common::result::{Case, Sweep};
+use betapoint_common::study::Problem;
 use futures::future::join_all;
 
+use crate::auto::have_same_fields;
 use crate::case;
 use crate::session::Context;
 
-/// The cases go side by side, and share the runs that they have in common.
+/// The problem at each of `values`. Reading the study has tried each.
+fn problems(context: Context<'_>, parameter: &str, values: &[f64]) -> Vec<Arc<Problem>> {
+    let problem =
+        |&value: &f64| context.study.problem_with(&[(parameter.into(), value)].into()).ok();
+    values.iter().filter_map(problem).map(Arc::new).collect()
+}
+
+/// The cases go side by side. They share one surrogate, unless the parameter changes a field.
 pub async fn sweep(context: Context<'_>, parameter: &str, values: &[f64]) -> Sweep {
-    let study = context.study;
-    let analyse = async |&value: &f64| {
-        // Reading the study has tried each value.
-        let problem = Arc::new(study.problem_with(&[(parameter.into(), value)].into()).ok()?);
-        let label = format!(" at {parameter} = {value}");
-        Some(Case {
-            value,
-            ..case::analyse(context, &problem, &label, study.analysis.settings.method).await
-        })
+    let problems = problems(context, parameter, values);
+    let together = if problems.iter().all(|other| have_same_fields(&problems[0], other)) {
+        problems.len()
+    } else {
+        1
     };
-    let cases = join_all(values.iter().map(analyse)).await;
-    Sweep { parameter: parameter.into(), cases: cases.into_iter().flatten().collect() }
+    let analyse = async |(problems, values): (&[Arc<Problem>], &[f64])| {
+        let labels: Vec<String> =
+            values.iter().map(|value| format!(" at {parameter} = {value}")).collect();
+        let method = context.study.analysis.settings.method;
+        let cases = case::analyse_all(context, problems, &labels, problems, method).await;
+        cases
+            .into_iter()
+            .zip(values)
+            .map(|(answers, &value)| Case { value, ..answers.case })
+            .collect::<Vec<_>>()
+    };
+    let groups =
+        join_all(problems.chunks(together.max(1)).zip(values.chunks(together.max(1))).map(analyse))
+            .await;
+    Sweep { parameter: parameter.into(), cases: groups.concat() }
 }

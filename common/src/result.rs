@@ -35,6 +35,9 @@ pub struct StudyResult {
     /// The best design, if the study is an optimisation. The answers above are its.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub design: Option<Design>,
+    /// How each output scatters, if the study asks. A sweep has them in its cases.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub outputs: IndexMap<String, Scatter>,
     /// What concerns the study as a whole.
     pub warnings: Vec<String>,
     /// The digest of the model, if there is one.
@@ -120,6 +123,9 @@ pub struct Answer {
     pub estimates: ByName,
     /// Nearest first.
     pub design_points: Vec<DesignPoint>,
+    /// Each variable's importance for the whole of pf, over all its regions. They sum to 1.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub importance: ByName,
     /// The derivatives of pf.
     #[serde(default)]
     pub sensitivities: Sensitivities,
@@ -140,6 +146,17 @@ pub struct Answer {
 }
 
 impl Answer {
+    /// The variables by their importance for the whole of pf, the greatest first.
+    pub fn drivers(&self) -> Vec<(&str, f64)> {
+        // A result of an earlier betapoint has only the design points'.
+        let earlier = self.design_points.first().filter(|_| self.importance.is_empty());
+        let shares = earlier.map_or(&self.importance, |point| &point.importance);
+        let mut ranked: Vec<_> =
+            shares.iter().map(|(name, share)| (name.as_str(), *share)).collect();
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        ranked
+    }
+
     /// The tables in the campaign's folder that belong to it.
     pub fn files(&self) -> impl Iterator<Item = &String> {
         self.map.iter().flat_map(|map| &map.files).chain(self.fields.values())
@@ -190,6 +207,58 @@ pub struct Sensitivities {
     pub scaled: IndexMap<String, [f64; 2]>,
     /// For each parameter, its value / pf times the derivative.
     pub elasticities: ByName,
+    /// The 95% intervals of those that have one.
+    #[serde(skip_serializing_if = "SensitivityIntervals::is_empty")]
+    pub intervals: SensitivityIntervals,
+}
+
+/// Intervals by the names of what they are of.
+pub type IntervalsByName = IndexMap<String, [f64; 2]>;
+
+/// The 95% intervals of derivatives, under the same names as in [`Sensitivities`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SensitivityIntervals {
+    /// By each variable's keys.
+    pub variables: IndexMap<String, IntervalsByName>,
+    /// By each parameter and design variable.
+    pub parameters: IntervalsByName,
+    /// By each `[[correlations]]` entry.
+    pub correlations: IntervalsByName,
+}
+
+impl SensitivityIntervals {
+    fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+/// How one output scatters.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Scatter {
+    /// Its mean.
+    pub mean: f64,
+    /// Its standard deviation.
+    pub std: f64,
+    /// By their probabilities, such as `0.05`.
+    pub quantiles: ByName,
+    /// By variable and field.
+    pub sobol: IndexMap<String, SobolIndices>,
+    /// The share of its variance that its surrogate failed to predict at fresh runs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unexplained: Option<f64>,
+}
+
+/// The shares of an output's variance that one variable accounts for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SobolIndices {
+    /// On its own.
+    pub first: f64,
+    /// With all its interactions.
+    pub total: f64,
 }
 
 /// One study over several values of a parameter.
@@ -210,6 +279,9 @@ pub struct Case {
     pub limit_states: IndexMap<String, Answer>,
     /// The answer for each system.
     pub systems: IndexMap<String, Answer>,
+    /// How each output scatters, if the study asks.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub outputs: IndexMap<String, Scatter>,
 }
 
 impl Case {
@@ -257,7 +329,7 @@ pub struct Constraint {
     pub target: f64,
     /// What it is; for `beta`, by the final check.
     pub achieved: Option<f64>,
-    /// Whether it holds, within the check's interval.
+    /// Whether it holds, by the check's estimate.
     pub satisfied: bool,
 }
 
@@ -281,6 +353,12 @@ pub struct DesignPoint {
     pub x: ByName,
     /// The importance factors γ², which sum to 1.
     pub importance: ByName,
+    /// The share of pf that lies in its region.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub share: Option<f64>,
+    /// The values of the fields' modes, in the fields' order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub modes: Vec<f64>,
 }
 
 /// Where a running analysis stands.

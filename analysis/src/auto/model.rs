@@ -1,119 +1,162 @@
-//! A study's solver and formulas, as `auto` takes them.
+//! A study's solver and its runs, as `auto` takes them.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
 use betapoint_common::result::Sensitivities;
-use betapoint_common::run::{Outcome, Outputs};
-use betapoint_common::study::{OnFailure, Problem, Solver, Table};
-use betapoint_reliability::auto::{AtPoints, Coordinates, Formulas, Lesson, Model, Record};
+use betapoint_common::run::{Inputs, Outputs};
+use betapoint_common::study::{OnFailure, Problem};
+use betapoint_reliability::auto::{Formulas, Lesson, Model, Point, Record};
 use betapoint_reliability::methods::Method;
 use betapoint_reliability::{Estimate, Interrupt, Joint, Standard, Unresolved};
 use futures::future::LocalBoxFuture;
 use rayon::prelude::*;
 
 use super::coordinates::Layout;
+use super::formulas::StudyFormulas;
 use super::view::View;
 use crate::answer;
 use crate::limit_state::arrays_disagree;
+use crate::memory::Known;
 use crate::session::Context;
 
 /// Stored runs that are nearer each other than this in every coordinate, as those of a gradient
 /// are, teach no more than one of them.
 const ALIKE: f64 = 0.02;
+/// Of the runs that it began with, only so many of the nearest say which locations govern.
+const MOST_REVIEWED: usize = 80;
 
 pub struct StudyModel<'a> {
     context: Context<'a>,
-    problem: &'a Problem,
-    solver: &'a Solver,
-    parts: Vec<usize>,
-    /// Each target's name in the progress.
-    stages: Vec<String>,
-    layout: Layout<'a>,
+    /// Its cases.
+    problems: &'a [Arc<Problem>],
+    parts: &'a [usize],
+    /// Each target's case, and its name in the progress.
+    pub targets: Vec<(usize, String)>,
+    layout: Arc<Layout>,
     view: RefCell<View>,
     /// The inherited ones first.
     runs: RefCell<Vec<Run>>,
     inherited: usize,
+    /// That of its record.
+    key: String,
 }
 
-struct Run {
-    /// For an inherited run this is not known, and the medians stand in.
-    u: Standard,
-    coordinates: Vec<f64>,
-    outputs: Option<Arc<Outputs>>,
+pub struct Run {
+    /// For an inherited run this is not known, and the first case's medians stand in.
+    at: Point,
+    inputs: Option<Inputs>,
+    pub coordinates: Vec<f64>,
+    pub outputs: Option<Arc<Outputs>>,
 }
 
 impl<'a> StudyModel<'a> {
+    /// For the `parts` of `problems`. It begins with every known run that `layout` has a place for.
     pub fn new(
         context: Context<'a>,
-        problem: &'a Problem,
-        solver: &'a Solver,
-        parts: Vec<usize>,
-        stages: Vec<String>,
+        problems: &'a [Arc<Problem>],
+        parts: &'a [usize],
+        layout: Arc<Layout>,
     ) -> Self {
-        let (layout, mut runs) = (Layout::of(problem), Vec::<Run>::new());
-        for (inputs, outcome) in &context.memory.inherited {
+        let (mut runs, medians) =
+            (Vec::<Run>::new(), Point { case: 0, u: Standard::zeros(problems[0].variables.len()) });
+        for Known { inputs, outputs } in context.memory.known().iter() {
             let Some(coordinates) = layout.of_inputs(&inputs.values()) else { continue };
             context.session.inherit(inputs);
-            let outputs = match outcome {
-                Outcome::Succeeded(outputs) => Some(Arc::new(outputs.clone())),
-                Outcome::Failed(_) => None,
-            };
             let is_alike = |run: &Run| {
                 run.coordinates.iter().zip(&coordinates).all(|(a, b)| (a - b).abs() < ALIKE)
             };
-            // The medians are run first anyway.
-            if !runs.iter().any(is_alike) && coordinates.iter().any(|z| z.abs() >= ALIKE) {
+            if !runs.iter().any(is_alike) {
                 runs.push(Run {
-                    u: Standard::zeros(problem.variables.len()),
+                    at: medians.clone(),
+                    inputs: None,
                     coordinates,
-                    outputs,
+                    outputs: outputs.clone(),
                 });
             }
         }
-        let view = View::new(problem, &parts, |output| solver.model.outputs[output].each.is_some());
+        let outputs = context.study.solver.as_ref().map_or(&[][..], |solver| &solver.model.outputs);
+        let view = match parts {
+            [] => View::of_outputs(outputs.len()),
+            _ => View::new(&problems[0], parts, |output| outputs[output].each.is_some()),
+        };
         context.session.planners.update(|count| count + 1);
         Self {
             context,
-            problem,
-            solver,
+            problems,
             parts,
-            stages,
+            targets: Vec::new(),
             layout,
             view: view.into(),
             inherited: runs.len(),
             runs: runs.into(),
+            key: context.memory.key("verifier", problems),
         }
     }
 
-    /// Some of the points that it has run: the nearest to each of `places`, and one whose run failed.
-    pub fn points_near(&self, places: &[&Standard]) -> Vec<Standard> {
-        let runs = self.runs.borrow();
-        let own = &runs[self.inherited..];
-        let nearest = |place: &&Standard| {
-            let succeeded = own.iter().filter(|run| run.outputs.is_some());
-            succeeded
-                .min_by(|a, b| a.u.metric_distance(place).total_cmp(&b.u.metric_distance(place)))
+    pub fn formulas_of(&self, case: usize) -> StudyFormulas {
+        let collapses = match self.context.study.solver.as_ref().map(|solver| solver.on_failure) {
+            Some(OnFailure::Failure) => true,
+            Some(OnFailure::Unknown) | None => false,
         };
-        let failed = own.iter().find(|run| run.outputs.is_none());
-        places.iter().filter_map(nearest).chain(failed).map(|run| run.u.clone()).collect()
+        StudyFormulas {
+            problem: self.problems[case].clone(),
+            layout: self.layout.clone(),
+            view: self.view.borrow().clone().into(),
+            collapses,
+            is_brief: false,
+        }
     }
 
-    async fn run_round(&self, points: &[Standard]) -> Result<(), Unresolved> {
-        let mut table = self.problem.table(points);
-        let outputs = self.context.session.outputs(&self.problem.inputs(&mut table)).await?;
+    pub fn runs(&self) -> std::cell::Ref<'_, Vec<Run>> {
+        self.runs.borrow()
+    }
+
+    /// Leaves the runs that it has made to later surrogates.
+    pub fn bequeath(self) {
+        let known =
+            |run: &Run| Some(Known { inputs: run.inputs.clone()?, outputs: run.outputs.clone() });
+        self.context.memory.add(self.runs.borrow().iter().filter_map(known));
+    }
+
+    /// Some of the points that it has run in `case`: the nearest to each of `places`, and one whose run failed.
+    pub fn points_near(&self, case: usize, places: &[&Standard]) -> Vec<Standard> {
+        let runs = self.runs.borrow();
+        let own = || runs[self.inherited..].iter().filter(|run| run.at.case == case);
+        let nearest = |place: &&Standard| {
+            let distance = |run: &Run| run.at.u.metric_distance(place);
+            own()
+                .filter(|run| run.outputs.is_some())
+                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        };
+        let failed = own().find(|run| run.outputs.is_none());
+        places.iter().filter_map(nearest).chain(failed).map(|run| run.at.u.clone()).collect()
+    }
+
+    async fn run_round(&self, points: &[Point]) -> Result<(), Unresolved> {
+        let planned = |point: &Point| {
+            let problem = &self.problems[point.case];
+            let mut table = problem.table(std::slice::from_ref(&point.u));
+            let coordinates = self.layout.at(problem, point.u.as_slice(), &mut table);
+            Run {
+                at: point.clone(),
+                inputs: problem.inputs(&mut table).pop().flatten(),
+                coordinates,
+                outputs: None,
+            }
+        };
+        let runs: Vec<Run> = points.iter().map(planned).collect();
+        let inputs: Vec<Option<Inputs>> = runs.iter().map(|run| run.inputs.clone()).collect();
+        let outputs = self.context.session.outputs(&inputs).await?;
         let agrees = |run: &Arc<Outputs>| {
-            self.parts.iter().all(|&part| self.problem.part(part).arrays_agree(run))
+            self.parts.iter().all(|&part| self.problems[0].part(part).arrays_agree(run))
         };
         if !outputs.iter().flatten().all(agrees) {
             return Err(arrays_disagree());
         }
-        let run = |(u, outputs): (&Standard, Option<Arc<Outputs>>)| {
-            let coordinates =
-                self.layout.at(u.as_slice(), &mut self.problem.table(std::slice::from_ref(u)));
-            Run { u: u.clone(), coordinates, outputs }
-        };
-        self.runs.borrow_mut().extend(points.iter().zip(outputs).map(run));
+        self.runs
+            .borrow_mut()
+            .extend(runs.into_iter().zip(outputs).map(|(run, outputs)| Run { outputs, ..run }));
         Ok(())
     }
 }
@@ -125,33 +168,32 @@ impl Drop for StudyModel<'_> {
 }
 
 impl Model for StudyModel<'_> {
-    fn joint(&self) -> &Joint {
-        &self.problem.joint
+    fn cases(&self) -> usize {
+        self.problems.len()
     }
 
-    fn formulas(&self) -> Box<dyn Formulas + '_> {
-        let collapses = match self.solver.on_failure {
-            OnFailure::Failure => true,
-            OnFailure::Unknown => false,
-        };
-        Box::new(StudyFormulas {
-            problem: self.problem,
-            layout: &self.layout,
-            view: self.view.borrow().clone(),
-            collapses,
-        })
+    fn case_of(&self, target: usize) -> usize {
+        self.targets[target].0
     }
 
-    fn run<'a>(&'a self, points: &'a [Standard]) -> LocalBoxFuture<'a, Result<(), Unresolved>> {
+    fn joint(&self, case: usize) -> &Joint {
+        &self.problems[case].joint
+    }
+
+    fn formulas(&self, case: usize) -> Box<dyn Formulas + '_> {
+        Box::new(self.formulas_of(case))
+    }
+
+    fn run<'a>(&'a self, points: &'a [Point]) -> LocalBoxFuture<'a, Result<(), Unresolved>> {
         Box::pin(self.run_round(points))
     }
 
     fn lessons(&self) -> Vec<Lesson> {
-        let (problem, layout, view) = (self.problem, &self.layout, &*self.view.borrow());
-        let lesson = |Run { u, coordinates, outputs }: &Run| {
+        let (problems, layout, view) = (self.problems, &self.layout, &*self.view.borrow());
+        let lesson = |Run { at, coordinates, outputs, .. }: &Run| {
             let mut lesson = Lesson::new(
                 coordinates.clone(),
-                outputs.as_ref().map(|run| view.numbers(problem, u, run)),
+                outputs.as_ref().map(|run| view.numbers(&problems[at.case], &at.u, run)),
             );
             if let Some(run) = outputs.as_ref().filter(|run| !run.gradients.is_empty()) {
                 lesson.slopes = view
@@ -169,42 +211,48 @@ impl Model for StudyModel<'_> {
         self.context.session.budget(true).div_ceil(self.context.session.planners.get())
     }
 
+    fn width(&self) -> usize {
+        self.context.study.width().unwrap_or(0).div_ceil(self.context.session.planners.get())
+    }
+
     fn review(&self) {
         let runs = self.runs.borrow();
-        let succeeded: Vec<_> =
-            runs.iter().filter_map(|run| Some((&run.u, run.outputs.as_deref()?))).collect();
-        self.view.borrow_mut().review(self.problem, &succeeded);
+        let (inherited, own) = runs.split_at(self.inherited);
+        let distance = |run: &Run| run.coordinates.iter().map(|z| z * z).sum::<f64>();
+        let mut nearest = Vec::from_iter(inherited);
+        nearest.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let succeeded = nearest.into_iter().take(MOST_REVIEWED).chain(own).filter_map(|run| {
+            Some((&*self.problems[run.at.case], &run.at.u, run.outputs.as_deref()?))
+        });
+        self.view.borrow_mut().review(&self.problems[0], &succeeded.collect::<Vec<_>>());
     }
 
     fn has_gradients(&self) -> bool {
-        let view = self.view.borrow();
-        self.solver.model.gradients && view.count() == view.scalars().len()
+        let (view, solver) = (self.view.borrow(), self.context.study.solver.as_ref());
+        solver.is_some_and(|solver| solver.model.gradients) && view.count() == view.scalars().len()
     }
 
+    /// None, if the budget has since been lowered to less than its runs.
     fn recall(&self) -> Option<Record> {
-        self.context
-            .memory
-            .recall(self.problem)
-            .map_err(|stop| self.context.session.stop(stop))
-            .ok()?
+        let (budget, record): (usize, Record) = self.context.recall(&self.key)?;
+        (self.context.study.analysis.max_runs >= budget || self.budget() >= record.runs())
+            .then_some(record)
     }
 
     fn keep(&self, record: &Record) {
-        self.context
-            .memory
-            .keep(self.problem, record)
-            .unwrap_or_else(|stop| self.context.session.stop(stop));
+        self.context.keep(&self.key, &(self.context.study.analysis.max_runs, record));
     }
 
     fn progress(&self, target: usize, doing: &str, so_far: Option<&Estimate>) {
-        let (session, name) = (self.context.session, &self.stages[target]);
+        let (session, (case, name)) = (self.context.session, &self.targets[target]);
+        let problem = &self.problems[*case];
         session.set_stage(
             name,
             doing,
             so_far.and_then(|estimate| estimate.standing.probability()).map(|p| p.pf),
         );
         let Some(estimate) = so_far else { return };
-        let shown = answer::answer(self.problem, Method::Auto, estimate, Sensitivities::default());
+        let shown = answer::answer(problem, Method::Auto, estimate, Sensitivities::default());
         let flux = estimate
             .evidence
             .facets
@@ -214,61 +262,11 @@ impl Model for StudyModel<'_> {
         session.with_stage(name, |stage| {
             (stage.interval, stage.design_points) = (shown.interval, shown.design_points);
             stage.sensitivities =
-                flux.map(|flux| answer::leading_changes(self.problem, &-flux)).unwrap_or_default();
+                flux.map(|flux| answer::leading_changes(problem, &-flux)).unwrap_or_default();
         });
     }
 
     fn interrupt(&self) -> Interrupt {
         self.context.session.interrupt()
-    }
-}
-
-struct StudyFormulas<'a> {
-    problem: &'a Problem,
-    layout: &'a Layout<'a>,
-    view: View,
-    collapses: bool,
-}
-
-struct StudyPoints<'a> {
-    formulas: &'a StudyFormulas<'a>,
-    table: Table,
-    coordinates: Vec<f64>,
-}
-
-impl Formulas for StudyFormulas<'_> {
-    fn coordinates(&self) -> &Coordinates {
-        &self.layout.coordinates
-    }
-
-    fn outputs(&self) -> usize {
-        self.view.count()
-    }
-
-    fn outputs_of(&self, part: usize) -> Vec<usize> {
-        self.view.numbers_of(self.problem, part)
-    }
-
-    fn collapses(&self) -> bool {
-        self.collapses
-    }
-
-    fn at<'a>(&'a self, columns: &[f64], count: usize) -> Box<dyn AtPoints + 'a> {
-        let mut table = self.problem.quick_table(columns, count);
-        Box::new(StudyPoints {
-            formulas: self,
-            coordinates: self.layout.at(columns, &mut table),
-            table,
-        })
-    }
-}
-
-impl AtPoints for StudyPoints<'_> {
-    fn coordinates(&mut self) -> Vec<f64> {
-        self.coordinates.clone()
-    }
-
-    fn margins(&mut self, parts: &[usize], outputs: &[f64]) -> Vec<f64> {
-        self.formulas.view.margins(self.formulas.problem, &mut self.table, parts, outputs)
     }
 }

@@ -21,6 +21,8 @@ pub struct View {
     /// The single outputs that are used.
     scalars: Vec<usize>,
     maps: Vec<Mapped>,
+    /// If a limit state over arrays is taken at only one of the locations that it has numbers of.
+    only: Option<usize>,
 }
 
 /// A limit state over arrays.
@@ -70,7 +72,29 @@ impl View {
         Self {
             scalars: scalars.into_iter().collect(),
             maps: parts.iter().filter_map(mapped).collect(),
+            only: None,
         }
+    }
+
+    /// For all of so many `outputs`, with an array's largest value for it.
+    pub fn of_outputs(outputs: usize) -> Self {
+        Self { scalars: (0..outputs).collect(), maps: Vec::new(), only: None }
+    }
+
+    /// How many locations `part` has numbers of.
+    pub fn locations_of(&self, part: usize) -> usize {
+        self.mapped(part).map_or(1, |(map, _)| map.followed.len() + 1)
+    }
+
+    /// The same, with each limit state over arrays at just this one of those.
+    pub fn only(&self, location: usize) -> Self {
+        Self { only: Some(location), ..self.clone() }
+    }
+
+    /// The numbers of `run` at this position in its arrays, while no location is followed.
+    pub fn numbers_at(&self, run: &Outputs, location: usize) -> Vec<f64> {
+        let (at, arrays) = (run.values_at(location), self.maps.iter().flat_map(|map| &map.arrays));
+        self.scalars.iter().chain(arrays).map(|&output| at[output]).collect()
     }
 
     pub fn count(&self) -> usize {
@@ -93,7 +117,14 @@ impl View {
     fn mapped(&self, part: usize) -> Option<(&Mapped, Range<usize>)> {
         let rank = self.maps.iter().position(|map| map.part == part)?;
         let first = self.scalars.len() + self.maps[..rank].iter().map(Mapped::count).sum::<usize>();
-        Some((&self.maps[rank], first..first + self.maps[rank].count()))
+        let (map, each) = (&self.maps[rank], self.maps[rank].arrays.len());
+        let only = self.only.map(|location| location.min(map.followed.len()));
+        Some((
+            map,
+            only.map_or(first..first + map.count(), |only| {
+                first + only * each..first + (only + 1) * each
+            }),
+        ))
     }
 
     /// The numbers of `run`, which was made at `u`.
@@ -112,18 +143,20 @@ impl View {
     }
 
     /// Follows the locations that govern in `runs`, first in the runs that are nearest failure.
-    pub fn review(&mut self, problem: &Problem, runs: &[(&Standard, &Outputs)]) {
+    pub fn review(&mut self, problem: &Problem, runs: &[(&Problem, &Standard, &Outputs)]) {
         for map in self.maps.iter_mut().filter(|map| map.followed.len() < MOST_FOLLOWED) {
             let quantity = problem.part(map.part);
             // With a mesh that changes, a position is no place.
             let ids = |run| quantity.arrays(run).into_iter().map(|array| &array.ids);
-            if runs.windows(2).any(|pair| !ids(pair[0].1).eq(ids(pair[1].1))) {
+            if runs.windows(2).any(|pair| !ids(pair[0].2).eq(ids(pair[1].2))) {
                 map.followed.clear();
                 continue;
             }
             let least = |values: &[f64]| values.iter().copied().fold(f64::INFINITY, f64::min);
-            let mut values: Vec<Vec<f64>> =
-                runs.iter().map(|(u, run)| problem.at_locations(quantity, u, run)).collect();
+            let mut values: Vec<Vec<f64>> = runs
+                .iter()
+                .map(|(case, u, run)| case.at_locations(case.part(map.part), u, run))
+                .collect();
             values.sort_by(|a, b| least(a).abs().total_cmp(&least(b).abs()));
             let range = values.get(values.len() * 9 / 10).map_or(0.0, |values| least(values).abs());
             for values in values.iter().take(values.len().div_ceil(2)) {

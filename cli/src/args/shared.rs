@@ -15,6 +15,9 @@ pub struct StudyArgs {
     /// Use this seed in place of the study's
     #[arg(long, value_name = "S")]
     pub seed: Option<u64>,
+    /// Make rounds of about this many runs, for a cluster with as many slots
+    #[arg(long, value_name = "N")]
+    pub width: Option<u32>,
     /// Change a value of the study, such as parameters.limit=20
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
@@ -24,9 +27,10 @@ impl StudyArgs {
     pub fn load(&self) -> Result<Study, StudyError> {
         let method = self.method.iter().map(|method| format!("analysis.method={method}"));
         let seed = self.seed.iter().map(|seed| format!("analysis.seed={seed}"));
+        let width = self.width.iter().map(|width| format!("analysis.width={width}"));
         Study::load(
             &self.study,
-            &self.set.iter().cloned().chain(method).chain(seed).collect::<Vec<_>>(),
+            &self.set.iter().cloned().chain(method).chain(seed).chain(width).collect::<Vec<_>>(),
         )
     }
 }

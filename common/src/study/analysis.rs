@@ -17,6 +17,9 @@ const FORMULA_BUDGET: usize = 100_000_000;
 /// The same for `auto`, which bounds its own work on each answer.
 const AUTO_FORMULA_BUDGET: usize = 1_000_000_000_000;
 
+/// A surrogate learns from no more runs than this.
+const WIDEST: usize = 1000;
+
 const REFERENCES: [(&str, Reference); 3] = [
     ("design-point", Reference::DesignPoint),
     ("mpp", Reference::DesignPoint),
@@ -111,4 +114,8 @@ pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Ana
     let usual = if settings.method == Method::Auto { AUTO_FORMULA_BUDGET } else { FORMULA_BUDGET };
     let max_points = if has_model { max_runs.max(usual) } else { budget.unwrap_or(usual) };
     Ok(Analysis { settings, max_runs, max_points, sensitivities: table.sensitivities.clone() })
+}
+
+pub fn width(table: &AnalysisTable, scope: &Scope) -> Result<Option<usize>, Fault> {
+    scope.whole(&Place::of("analysis"), "width", &table.width, 1..=WIDEST)
 }

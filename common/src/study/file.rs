@@ -254,6 +254,10 @@ pub struct AnalysisTable {
     pub samples: Option<Number>,
     pub sampling: Option<String>,
     pub sensitivities: Vec<String>,
+    /// The runs that a round of `auto` should hold.
+    pub width: Option<Number>,
+    /// Whether to give each output's moments, quantiles and Sobol indices.
+    pub sobol: bool,
 }
 
 /// A number, or text that is usually a formula.

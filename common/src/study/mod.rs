@@ -71,6 +71,7 @@ pub struct Study {
     pub document: serde_json::Value,
     /// Whether it is one analysis, a sweep or a design.
     pub plan: Plan,
+    width: Option<usize>,
     file: file::StudyFile,
     attached: Texts,
     /// What reading its files gave rise to.
@@ -108,6 +109,23 @@ impl Study {
     /// Reads a study whose paths are relative to `folder`.
     pub fn parse(source: Source, folder: &Path) -> Result<Self, StudyError> {
         Self::compile(source, Attached::new(Origin::Folder(folder), Texts::new()))
+    }
+
+    /// The runs that a round of `auto` should hold, if the study says.
+    pub fn width(&self) -> Option<usize> {
+        self.width
+    }
+
+    /// Whether it asks for its outputs' moments, quantiles and Sobol indices.
+    pub fn asks_for_sobol(&self) -> bool {
+        self.file.analysis.sobol
+    }
+
+    /// Whether it is a design that is to be found on a surrogate of the solver.
+    pub fn designs_on_surrogate(&self) -> bool {
+        let method = self.file.design.as_ref().and_then(|table| plan::method(table).ok());
+        let is_auto = self.analysis.settings.method == betapoint_reliability::methods::Method::Auto;
+        self.solver.is_some() && is_auto && method == Some(plan::DesignMethod::Surrogate)
     }
 
     /// The study as JSON that needs no folder: its text, its model with the files by digest,
@@ -161,6 +179,7 @@ impl Study {
         let check = || {
             let scope = problem::parameters(&file, &IndexMap::new())?;
             let analysis = analysis::read(&file.analysis, &scope, file.model.is_some())?;
+            let width = analysis::width(&file.analysis, &scope)?;
             let solver = file
                 .model
                 .as_ref()
@@ -168,9 +187,9 @@ impl Study {
                 .transpose()?;
             let problem =
                 Problem::new(&file, scope.clone(), solver.as_ref().map(|solver| &solver.model))?;
-            Ok((analysis, solver, plan::read(&file, &scope, &problem)?, Arc::new(problem)))
+            Ok((analysis, width, solver, plan::read(&file, &scope, &problem)?, Arc::new(problem)))
         };
-        let (analysis, solver, plan, problem) =
+        let (analysis, width, solver, plan, problem) =
             check().map_err(|fault: error::Fault| source.explain(fault.among(&file.lines)))?;
         let of_files = solver.iter().flat_map(|solver| doubts::of_files(solver, &problem));
         let notes = attached.warnings.iter().cloned().chain(of_files).collect();
@@ -183,6 +202,7 @@ impl Study {
             source,
             document,
             plan,
+            width,
             file,
             attached: std::mem::take(&mut attached.texts),
             notes,

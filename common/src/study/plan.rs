@@ -34,6 +34,23 @@ pub struct Design {
     pub task: Task,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum DesignMethod {
+    #[default]
+    Surrogate,
+    Decoupled,
+    DoubleLoop,
+}
+
+pub(super) fn method(table: &DesignTable) -> Result<DesignMethod, Fault> {
+    let methods = [
+        ("surrogate", DesignMethod::Surrogate),
+        ("decoupled", DesignMethod::Decoupled),
+        ("double-loop", DesignMethod::DoubleLoop),
+    ];
+    named(&Place::of("design"), "method", &table.method, &methods)
+}
+
 pub(super) fn read(file: &StudyFile, scope: &Scope, problem: &Problem) -> Result<Plan, Fault> {
     for (index, name) in file.analysis.sensitivities.iter().enumerate() {
         parameter(&Place::of("analysis").key("sensitivities").key(index), name, problem)?;
@@ -168,12 +185,7 @@ fn design(table: &DesignTable, scope: &Scope, problem: &Problem) -> Result<Desig
         objective,
         maximize: table.maximize.is_some(),
         constraints,
-        double_loop: named(
-            &place,
-            "method",
-            &table.method,
-            &[("decoupled", false), ("double-loop", true)],
-        )?,
+        double_loop: method(table)? == DesignMethod::DoubleLoop,
         max_iterations: scope
             .whole(&place, "max_iterations", &table.max_iterations, 1..=10_000)?
             .unwrap_or(100),

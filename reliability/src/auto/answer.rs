@@ -16,10 +16,14 @@ use crate::random::Seed;
 use crate::sensitivity::{Evidence, Facet, most_points};
 use crate::{DesignPoint, Estimate, Joint, Probability, Standing, Unresolved};
 
-/// Beyond this dimension the decomposition, which is only shown, would take too long.
+/// Beyond this dimension, and so many design points, the decomposition would take too long for what
+/// is only shown.
 const MOST_FOR_DECOMPOSITION: usize = 200;
+const MOST_PATCHES: usize = 4;
 /// The points of the surface that give sensitivities to about 1%.
 const FACETS: usize = 4000;
+/// The probability below which the integrator gives up its search.
+const UNSEEN: f64 = 1e-12;
 
 /// The standing of a target from its `findings`: one, or one for each reading of the points with no
 /// value. `shortfall` is why it is not verified, whatever its interval.
@@ -42,13 +46,22 @@ pub fn standing(
     if findings.iter().all(|(_, finding)| finding.mass == 0.0)
         && findings.iter().all(|(event, _)| event.is_survival == findings[0].0.is_survival)
     {
-        return Standing::Unresolved(shortfall.unwrap_or_else(|| {
-            let pf = if findings[0].0.is_survival { "1" } else { "below 1e-12" };
+        if let Some(reason) = shortfall {
+            return Standing::Unresolved(reason);
+        }
+        let (pf, interval) = if findings[0].0.is_survival {
+            ("1", [interval[0].min(1.0 - UNSEEN), 1.0])
+        } else {
+            ("below 1e-12", [0.0, interval[1].max(UNSEEN)])
+        };
+        return Standing::Wide(
+            None,
+            interval,
             Unresolved::Unsuitable(format!(
                 "no point came out on the other side of 0, however far from the medians, so pf is \
                  probably {pf}; check the limit state's threshold and units"
-            ))
-        }));
+            )),
+        );
     }
     let pfs = findings.iter().map(|(event, finding)| event.pf(finding.mass));
     let gap = pfs.clone().fold(0.0, f64::max) - pfs.fold(1.0, f64::min);
@@ -136,7 +149,7 @@ fn decompose(
         mpps.iter().map(|mpp| at_once(Decomposition::at(&Erased::new(&f), mpp, 5))).collect()
     });
     let Some(terms) = terms else { return };
-    if mpps.len() == found.regions.len() {
+    if mpps.len() == found.regions.len() && mpps.len() <= MOST_PATCHES {
         let mass = Patchwork::rough(&terms).blended(seed).pf;
         estimate.estimates.extend(mass.is_finite().then(|| ("univariate", event.pf(mass))));
     }

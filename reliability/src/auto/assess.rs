@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::event::{Event, Reading};
 use super::forecast::Forecast;
-use super::plan::Standing;
+
 use super::record::{Finding, Track, points};
 use super::survey::Survey;
 use crate::batch;
@@ -16,6 +16,21 @@ const UNKNOWN_SHARE: f64 = 0.002;
 /// With more scatter than this, in units of the tolerance, a richer surrogate is worth a try.
 const STRUGGLING: f64 = 1.5;
 
+/// How an event stands.
+pub struct Standing {
+    pub case: usize,
+    pub survey: Survey,
+    pub finding: Finding,
+    /// The relative half-width that is wanted of it.
+    pub tolerance: f64,
+}
+
+impl Standing {
+    pub fn is_within_tolerance(&self) -> bool {
+        self.finding.is_tested && self.finding.spread() <= self.tolerance
+    }
+}
+
 /// The tracks' standings. The first are those of the targets in order, with points that have no
 /// value read as failures. After them come those that are read as safe.
 pub struct Assessment {
@@ -24,15 +39,16 @@ pub struct Assessment {
     targets: Vec<usize>,
 }
 
-/// Surveys the events of `tracks`, and brings those up to date.
+/// Surveys the events of `tracks` under the `forecasts` of their cases, and brings those up to date.
 pub fn events(
-    forecast: &Forecast,
+    forecasts: &[Forecast],
     tracks: &mut Vec<Track>,
     tolerance: f64,
     seed: Seed,
 ) -> Assessment {
-    let survey =
-        |rank: usize, track: &Track| survey(forecast, track, tolerance, seed.nth(rank as u64));
+    let survey = |rank: usize, track: &Track| {
+        survey(&forecasts[track.case], track, tolerance, seed.nth(rank as u64))
+    };
     let mut surveys: Vec<Survey> =
         tracks.par_iter().enumerate().map(|(rank, track)| survey(rank, track)).collect();
     for rank in 0..surveys.len() {
@@ -43,8 +59,9 @@ pub fn events(
         let is_tracked = tracks
             .iter()
             .any(|track| track.target == target && track.event.reading == Reading::AsSafe);
-        if !is_tracked && readings_differ(forecast, &surveys[rank], &event, seed) {
-            tracks.push(Track::new(target, event));
+        let case = tracks[rank].case;
+        if !is_tracked && readings_differ(&forecasts[case], &surveys[rank], &event, seed) {
+            tracks.push(Track::new(target, case, event));
             surveys.push(survey(surveys.len(), &tracks[surveys.len()]));
         }
     }
@@ -58,8 +75,8 @@ pub fn events(
             pfs.iter().filter(|(target, _)| *target == track.target).map(|(_, pf)| *pf).collect();
         let tolerance = tolerance_of_reading(&readings, tolerance);
         track.update(&survey, tolerance);
-        let finding = Finding::of(forecast, &survey, track);
-        Standing { finding, survey, tolerance }
+        let finding = Finding::of(&forecasts[track.case], &survey, track);
+        Standing { case: track.case, finding, survey, tolerance }
     };
     let standings = tracks.iter_mut().zip(surveys).map(standing).collect();
     Assessment { standings, targets: tracks.iter().map(|track| track.target).collect() }

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use futures::future::LocalBoxFuture;
 
 use super::challenge;
-use super::model::{AtPoints, Formulas, Model};
+use super::model::{AtPoints, Formulas, Model, Point};
 use crate::erased::Erased;
 use crate::limit_state::together;
 use crate::multinormal::Plane;
@@ -51,17 +51,18 @@ impl<'a> BlackBox<'a> {
 }
 
 impl Model for BlackBox<'_> {
-    fn joint(&self) -> &Joint {
+    fn joint(&self, _case: usize) -> &Joint {
         self.joint
     }
 
-    fn formulas(&self) -> Box<dyn Formulas + '_> {
+    fn formulas(&self, _case: usize) -> Box<dyn Formulas + '_> {
         let Self { joint, coordinates, parts, .. } = self;
         Box::new(Identity { joint, coordinates, outputs: parts.len(), collapses: self.collapses() })
     }
 
-    fn run<'a>(&'a self, points: &'a [Standard]) -> LocalBoxFuture<'a, Result<(), Unresolved>> {
+    fn run<'a>(&'a self, points: &'a [Point]) -> LocalBoxFuture<'a, Result<(), Unresolved>> {
         Box::pin(async move {
+            let points: &Vec<Standard> = &points.iter().map(|point| point.u.clone()).collect();
             let each = together(self.parts.iter().map(|part| part.evaluate(points))).await?;
             let run = |(row, u): (usize, &Standard)| {
                 (u.clone(), each.iter().map(|part| part[row]).collect())

@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 
 use super::event::Event;
 use super::forecast::Forecast;
+use super::model::Point;
 use super::regions::Region;
 use super::survey::Survey;
 use crate::batch::{self, Batch};
@@ -23,6 +24,10 @@ const BACK: f64 = 0.7;
 const LEADING: std::ops::Range<f64> = 0.4..0.95;
 const MOST_LEADERS: usize = 2;
 const MOST_PAIRS: usize = 8;
+/// A mode may govern in only some of a sweep's cases, so those share up to this many sets of pairs.
+const MOST_SETS: usize = 2;
+/// Among more events than this, neighbours are so alike that not each needs points of its own.
+const MOST_SUBJECTS: usize = 24;
 /// So many variables with one distribution may well act together.
 const FEWEST_ALIKE: usize = 4;
 const MOST_GROUPS: usize = 4;
@@ -40,40 +45,54 @@ pub fn reach(distance: f64) -> f64 {
     EACH_VARIABLE * distance
 }
 
-/// Points for the `surveys` in turn, which cover the half-spaces within `distance`.
-pub fn points(
-    forecast: &Forecast,
-    joint: &Joint,
-    surveys: &[&Survey],
-    distance: f64,
-    seed: Seed,
-) -> Vec<Standard> {
+/// An event that is challenged.
+pub struct Subject<'a> {
+    pub case: usize,
+    pub forecast: &'a Forecast<'a>,
+    pub joint: &'a Joint,
+    pub survey: &'a Survey,
+    /// The half-spaces within this distance are to be covered.
+    pub distance: f64,
+}
+
+/// Points for the `subjects` in turn, which are of so many `cases`. There is at least one.
+pub fn points(subjects: &[Subject], cases: usize, seed: Seed) -> Vec<Point> {
+    let farthest =
+        subjects.iter().fold(&subjects[0], |a, b| if b.distance > a.distance { b } else { a });
+    let Subject { forecast, joint, .. } = *farthest;
     let (dimension, mut stream) = (forecast.dimension, seed.stream());
-    let pairs = MOST_PAIRS.min(forecast.formulas.coordinates().count() + 2);
+    let pairs = MOST_PAIRS.min(forecast.formulas.coordinates().count() + 2) * cases.min(MOST_SETS);
     let along = |group: &Vec<usize>| {
         group.iter().map(|&variable| joint.own_direction(variable)).sum::<Standard>().normalize()
             * 1.2
-            * distance
     };
-    let half = directions(dimension, pairs, &mut stream).into_iter().map(|u| u * reach(distance));
+    let half = directions(dimension, pairs, &mut stream).into_iter().map(|u| u * EACH_VARIABLE);
     let half = half.chain(groups(joint).iter().take(MOST_GROUPS).map(along).collect::<Vec<_>>());
     let far: Vec<Standard> = half.flat_map(|u| [-&u, u]).collect();
+    let leaders = |rank: usize| match rank % subjects.len().div_ceil(MOST_SUBJECTS) {
+        0 => MOST_LEADERS.div_ceil(subjects.len()),
+        _ => 0,
+    };
     let mut points = Vec::new();
-    for (rank, survey) in surveys.iter().enumerate() {
+    for (rank, &Subject { case, forecast, joint, survey, distance }) in subjects.iter().enumerate()
+    {
         let own: Vec<Standard> = far
             .iter()
+            .cycle()
+            .take(far.len().max(2 * cases.min(MOST_SUBJECTS)))
             .skip(rank)
-            .step_by(surveys.len())
-            .map(|u| off_known_modes(survey, u))
-            .chain(leaders_alone(joint, survey, distance, MOST_LEADERS.div_ceil(surveys.len())))
+            .step_by(subjects.len())
+            .map(|u| off_known_modes(survey, &(u * distance)))
+            .chain(leaders_alone(joint, survey, distance, leaders(rank)))
             .collect();
-        points.extend(batch::points(&made_safe(
-            forecast,
-            &survey.event,
-            batch::of_points(&own, dimension),
-        )));
+        if own.is_empty() {
+            continue;
+        }
+        let safe = made_safe(forecast, &survey.event, batch::of_points(&own, dimension));
+        points.extend(batch::points(&safe).map(|u| Point { case, u }));
     }
-    points.extend(vanishing(joint, distance));
+    let case = farthest.case;
+    points.extend(vanishing(joint, farthest.distance).into_iter().map(|u| Point { case, u }));
     points
 }
 

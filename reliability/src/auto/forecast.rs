@@ -1,5 +1,7 @@
 //! The study's formulas, applied exactly to the surrogate's outputs.
 
+use std::sync::Arc;
+
 use nalgebra::DMatrix;
 
 use super::event::{Event, Reading};
@@ -10,10 +12,10 @@ use crate::integrator::Integrand;
 use crate::random::Seed;
 use crate::surrogate::{Lesson, Surrogate};
 
-/// What the surrogate expects of every event.
+/// What the surrogate expects of every event of one case.
 pub struct Forecast<'a> {
     pub formulas: Box<dyn Formulas + 'a>,
-    pub surrogate: Surrogate,
+    pub surrogate: Arc<Surrogate>,
     pub dimension: usize,
     /// The factor on each latent value's deviation, from how far off its last forecasts were.
     inflation: Vec<f64>,
@@ -40,7 +42,7 @@ pub struct Local<'a> {
 impl<'a> Forecast<'a> {
     pub fn new(
         formulas: Box<dyn Formulas + 'a>,
-        surrogate: Surrogate,
+        surrogate: Arc<Surrogate>,
         dimension: usize,
         parts: &[usize],
         inflation: &[f64],
@@ -88,6 +90,17 @@ impl<'a> Forecast<'a> {
     /// The same for `event` alone, which may need only some of the outputs.
     pub fn of_event(&self, event: &Event, points: &Batch) -> Local<'_> {
         Local { latents: self.latents_of(event), ..self.at(points) }
+    }
+
+    /// Whether a run of this case at each of `points` would be just that one of `runs`.
+    pub fn would_run(&self, points: &Batch, runs: &[&Lesson]) -> Vec<bool> {
+        /// The formulas' quick tables are good to about nine digits.
+        const SAME: f64 = 1e-5;
+        let coordinates = self.at(points).coordinates;
+        let is_same = |(row, run): (usize, &&Lesson)| {
+            coordinates.row(row).iter().zip(&run.coordinates).all(|(a, b)| (a - b).abs() < SAME)
+        };
+        runs.iter().enumerate().map(is_same).collect()
     }
 
     /// The latent values that `event` rests on.

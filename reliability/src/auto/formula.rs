@@ -6,7 +6,7 @@ use super::event::{Event, Reading};
 use super::forecast::Forecast;
 use super::model::{AtPoints, Formulas, Target};
 use super::record::Track;
-use super::{answer, assess};
+use super::{answer, assess, story};
 use crate::settings::Settings;
 use crate::surrogate::{Coordinates, Fitting, Surrogate, Tunings};
 use crate::{Direct, Estimate, Interrupt, Joint};
@@ -39,10 +39,21 @@ pub fn integrate(
     let surrogate =
         Surrogate::new(&coordinates, 0, &[], &Tunings::default(), Fitting::Keep, &interrupt);
     let formulas = Box::new(Plain { parts, coordinates, points: &points });
-    let forecast =
-        Forecast::new(formulas, surrogate, joint.dimension(), &target.concat(), &[], interrupt);
-    let mut tracks = vec![Track::new(0, Event::failure_of(target, Reading::AsFailure))];
-    let assessment = assess::events(&forecast, &mut tracks, settings.tolerance, settings.seed);
+    let forecast = Forecast::new(
+        formulas,
+        surrogate.into(),
+        joint.dimension(),
+        &target.concat(),
+        &[],
+        interrupt,
+    );
+    let mut tracks = vec![Track::new(0, 0, Event::failure_of(target, Reading::AsFailure))];
+    let assessment = assess::events(
+        std::slice::from_ref(&forecast),
+        &mut tracks,
+        settings.tolerance,
+        settings.seed,
+    );
     let (own, standing) = (
         &assessment.standings[0],
         answer::standing(&assessment.findings(0), settings.tolerance, None),
@@ -58,6 +69,7 @@ pub fn integrate(
         estimate.warnings.push(
             "the formula is undefined at some points (such as the root or logarithm of a negative number)".into(),
         );
+        estimate.steps.extend(story::readings(&assessment.findings(0)));
     }
     (estimate, points.load(Ordering::Relaxed))
 }

@@ -6,7 +6,8 @@
 //! - `survey` finds each event's probability on the surrogate, and where it is in doubt;
 //! - `plan` chooses the next round: lessons (`learn`), a test on the surface (`test`) or by
 //!   counting (`count`), and far runs that look for other regions (`challenge`, `pursuit`);
-//! - `finding` makes an interval of the tests, and `record` holds all that has been decided.
+//! - `judge` holds its runs against the forecast, and `finding` makes an interval of the tests;
+//! - `record` holds all that has been decided.
 
 mod answer;
 mod assess;
@@ -17,7 +18,9 @@ mod event;
 mod finding;
 mod forecast;
 mod formula;
+mod judge;
 mod learn;
+mod learnt;
 mod model;
 mod offsets;
 mod plan;
@@ -25,6 +28,7 @@ mod polish;
 mod pursuit;
 mod record;
 mod regions;
+mod round;
 mod story;
 mod survey;
 mod test;
@@ -34,26 +38,38 @@ use black_box::BlackBox;
 pub use challenge::groups as like_variables;
 use futures::future::LocalBoxFuture;
 pub(crate) use learn::hypercube;
-pub use model::{AtPoints, Formulas, Model, Target};
+pub use learnt::Learnt;
+pub use model::{AtPoints, Formulas, Model, Point, Target};
 pub use record::Record;
 use verifier::Verifier;
 
 use crate::erased::Erased;
 use crate::settings::Settings;
-pub use crate::surrogate::{Axis, Coordinates, Lesson};
+pub use crate::surrogate::{Axis, Coordinates, Lesson, Tunings};
 use crate::{Estimate, Joint, LimitState, Unresolved};
 
-/// An estimate for each of the `targets`, which share every run of `model`. A facet's `part` is
-/// its position among its target's parts, in rising order.
+/// What `auto` ends with.
+#[non_exhaustive]
+pub struct Answers {
+    /// One for each target. A facet's `part` is its position among its target's parts, in rising order.
+    pub estimates: Vec<Estimate>,
+    /// The surrogate that they rest on, if there were runs to learn from.
+    pub learnt: Option<Learnt>,
+}
+
+/// Answers for the `targets`, which share every run of `model`.
 #[inline(never)]
 pub fn analyse<'a>(
     model: &'a dyn Model,
     targets: &'a [Target],
     settings: &'a Settings,
-) -> LocalBoxFuture<'a, Vec<Estimate>> {
+) -> LocalBoxFuture<'a, Answers> {
     Box::pin(async move {
-        let estimates = Verifier::new(model, targets, settings).run().await;
-        estimates.unwrap_or_else(|reason| vec![reason.into(); targets.len()])
+        let answers = Verifier::new(model, targets, settings).run().await;
+        answers.unwrap_or_else(|reason| Answers {
+            estimates: vec![reason.into(); targets.len()],
+            learnt: None,
+        })
     })
 }
 
@@ -78,6 +94,7 @@ pub(crate) async fn of_limit_states(
             let model = BlackBox::new(parts, joint);
             analyse(&model, std::slice::from_ref(target), settings)
                 .await
+                .estimates
                 .pop()
                 .ok_or(Unresolved::Flat)?
         }

@@ -9,22 +9,49 @@ use crate::{Estimate, Interrupt, Joint, Standard, Unresolved};
 /// A limit state or a system: it fails if every part in at least one of these cut sets does.
 pub type Target = Vec<Vec<usize>>;
 
+/// Where a run is made.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Point {
+    /// The case whose variables `u` is of.
+    pub case: usize,
+    /// In standard space.
+    pub u: Standard,
+}
+
 /// A solver, and the limit states, or parts, that are formulas of its outputs.
+///
+/// It has one case, or one for each value of a sweep. Cases have the same variables and parts, and
+/// the same coordinates for the solver's inputs, so one surrogate serves them all.
 pub trait Model {
+    /// The number of cases.
+    fn cases(&self) -> usize {
+        1
+    }
+
+    /// The case that a target is in.
+    fn case_of(&self, _target: usize) -> usize {
+        0
+    }
+
     /// The distribution of the variables.
-    fn joint(&self) -> &Joint;
+    fn joint(&self, case: usize) -> &Joint;
 
     /// The formulas, for the outputs as [`Model::lessons`] gives them now.
-    fn formulas(&self) -> Box<dyn Formulas + '_>;
+    fn formulas(&self, case: usize) -> Box<dyn Formulas + '_>;
 
     /// Runs the solver at `points`, as one round.
-    fn run<'a>(&'a self, points: &'a [Standard]) -> LocalBoxFuture<'a, Result<(), Unresolved>>;
+    fn run<'a>(&'a self, points: &'a [Point]) -> LocalBoxFuture<'a, Result<(), Unresolved>>;
 
     /// The runs that the model began with, and then one for each point so far, in order.
     fn lessons(&self) -> Vec<Lesson>;
 
     /// How many more points the budget allows.
     fn budget(&self) -> usize;
+
+    /// The runs that a round should hold, or 0 for as few as will do.
+    fn width(&self) -> usize {
+        0
+    }
 
     /// A chance to change what the outputs are, after a round's runs have served as a test.
     fn review(&self) {}

@@ -1,15 +1,18 @@
 //! What the next round is for, and how large it is.
 
+use super::assess::Standing;
+use super::challenge::Subject;
 use super::count::Pool;
 use super::forecast::Forecast;
-use super::record::{Finding, Planned, Record, Role, Test, points};
+use super::model::Model;
+use super::record::{Record, Role, points};
 use super::regions::Region;
-use super::survey::Survey;
+use super::round::Round;
 use super::test::{Drawn, UNSEEN};
 use super::{challenge, finding, learn, pursuit};
+use crate::Standard;
 use crate::interval::Z;
 use crate::random::Seed;
-use crate::{Joint, Standard};
 
 /// Below these, a test on the surface may well pass: the doubt, and the hidden probability, both
 /// in units of the tolerance.
@@ -39,22 +42,16 @@ const MOST_BARREN: usize = 4;
 /// The challenges that may each find another region before the rest are left to the count.
 pub const MOST_CHALLENGES: usize = 6;
 
-/// How an event stands.
-pub struct Standing {
-    pub survey: Survey,
-    pub finding: Finding,
-    /// The relative half-width that is wanted of it.
-    pub tolerance: f64,
-}
-
-/// The next round.
-#[derive(Default)]
-pub struct Round {
-    pub points: Vec<Planned>,
-    pub tests: Vec<Test>,
-    /// How far its challenge goes, if it has one.
-    pub reach: Option<f64>,
-}
+/// The cases of a sweep that get runs at their design points. The others' lie in between.
+const MOST_LANDMARKED: usize = 4;
+/// The fewest runs of a count, and about what counting takes in all at the least.
+const COUNT_RUNS: usize = 24;
+const COUNTING: usize = 100;
+/// A round of this width has room for a test and a challenge beside its lessons.
+const WIDE: usize = 40;
+/// Its test is then worth trying with so many times the doubt, and takes this share of it.
+const BOLDNESS: f64 = 3.0;
+const TESTING_SHARE: f64 = 0.5;
 
 /// What an event needs next.
 enum Need {
@@ -65,8 +62,9 @@ enum Need {
 }
 
 pub struct Planner<'a> {
-    pub forecast: &'a Forecast<'a>,
-    pub joint: &'a Joint,
+    pub model: &'a dyn Model,
+    /// For each case.
+    pub forecasts: &'a [Forecast<'a>],
     pub record: &'a Record,
     /// For each track.
     pub standings: &'a [Standing],
@@ -75,47 +73,26 @@ pub struct Planner<'a> {
     pub seed: Seed,
 }
 
-impl Standing {
-    pub fn is_within_tolerance(&self) -> bool {
-        self.finding.is_tested && self.finding.spread() <= self.tolerance
-    }
-}
-
-/// The runs of the first round, for a solver with so many `coordinates`.
-pub fn first_size(coordinates: usize, has_gradients: bool, budget: usize) -> usize {
-    let usual =
-        if has_gradients { 12 } else { (2 * coordinates + 2).min(coordinates + 12).max(10) };
+/// The runs of the first round of `model`.
+pub fn first_size(model: &dyn Model) -> usize {
+    let (coordinates, budget) = (model.formulas(0).coordinates().count(), model.budget());
+    let usual = if model.has_gradients() {
+        12
+    } else {
+        (2 * coordinates + 2).min(coordinates + 12).max(10)
+    };
     // A small budget keeps enough for two more rounds, as long as the slopes can be found.
-    usual.min((budget / 2).max((coordinates + 2).min(3 * budget / 4))).max(1)
+    usual.max(model.width()).min((budget / 2).max((coordinates + 2).min(3 * budget / 4))).max(1)
 }
 
-/// The runs of a round that only teaches, at its smallest.
-pub fn lesson_size(coordinates: usize) -> usize {
-    coordinates.clamp(10, 24)
-}
-
-impl Planner<'_> {
+impl<'a> Planner<'a> {
     /// The round that is wanted, whatever the budget. It is empty when all is done.
     pub fn wanted(&self) -> Round {
         let needs: Vec<Need> = (0..self.standings.len()).map(|track| self.need(track)).collect();
-        let (mut round, mut drawn, mut stream) =
-            (Round::default(), Drawn::default(), self.seed.branch("tests").stream());
-        let tested = || {
-            needs.iter().enumerate().filter_map(|(track, need)| {
-                if let Need::Test(count) = need { Some((track, *count)) } else { None }
-            })
-        };
-        for (track, count) in tested() {
-            drawn.provide(self.forecast, &self.standings[track].survey, count, &mut stream);
-        }
-        round.add(drawn.runs.clone(), Role::Test);
-        round.tests.extend(tested().filter_map(|(track, _)| {
-            drawn.test(self.forecast, track, &self.standings[track].survey)
-        }));
-
+        let mut round = self.tests(&needs);
         let (mut taught, mut lessons) = (Vec::new(), 0);
         for (track, need) in needs.iter().enumerate() {
-            let Standing { survey, tolerance, .. } = &self.standings[track];
+            let standing @ Standing { case, survey, tolerance, .. } = &self.standings[track];
             let count = match need {
                 Need::Nothing => continue,
                 Need::Count if self.add_count(&mut round, track) => 0,
@@ -124,37 +101,89 @@ impl Planner<'_> {
                 Need::Test(_) if survey.hidden() < 0.3 * tolerance => 4,
                 Need::Test(_) => self.growth() / 2,
             };
-            taught.extend((count > 0).then_some(survey));
+            taught.extend((count > 0 || self.model.width() > 0).then_some(standing));
             lessons = lessons.max(count);
-            round.add(self.landmarks(track, !matches!(need, Need::Lessons)), Role::Lesson);
+            if case % self.forecasts.len().div_ceil(MOST_LANDMARKED) == 0 {
+                round.add(
+                    *case,
+                    self.landmarks(track, !matches!(need, Need::Lessons)),
+                    Role::Lesson,
+                );
+            }
         }
-        round.add(learn::lessons(self.forecast, &taught, lessons), Role::Lesson);
-        // A round with nothing to go on must still go somewhere.
-        if round.points.is_empty() && !taught.is_empty() {
-            round.add(self.blind(lessons), Role::Lesson);
-        }
-        round.points.extend(pursuit::runs(self.record));
+        let mut searches = Round { points: pursuit::runs(self.record), ..Round::default() };
         if !needs.iter().zip(self.standings).any(|(need, standing)| {
-            matches!(need, Need::Lessons) && standing.is_too_rough_to_challenge()
+            matches!(need, Need::Lessons) && self.is_too_rough_to_challenge(standing)
         }) {
-            self.add_challenge(&mut round);
+            self.add_challenge(&mut searches);
+        }
+        let room = self.model.width().saturating_sub(round.points.len() + searches.points.len());
+        // A wide round gives up lessons before it grows beyond its width.
+        let lessons = if self.is_wide() { room.max(lessons / 3) } else { room.max(lessons) };
+        round.add_each(learn::lessons(self.forecasts, &taught, lessons), Role::Lesson);
+        // A round with nothing to go on must still go somewhere.
+        if let Some(first) = taught.first().filter(|_| round.points.is_empty()) {
+            round.add(first.case, self.blind(lessons), Role::Lesson);
+        }
+        round.points.append(&mut searches.points);
+        Round { reach: searches.reach, ..round }
+    }
+
+    /// A round of the tests on the surface among `needs`.
+    fn tests(&self, needs: &[Need]) -> Round {
+        let (mut round, mut stream) = (Round::default(), self.seed.branch("tests").stream());
+        let tested = needs.iter().enumerate().filter_map(|(track, need)| match need {
+            Need::Test(count) => Some((track, *count)),
+            Need::Nothing | Need::Lessons | Need::Count => None,
+        });
+        let share =
+            (TESTING_SHARE * self.model.width() as f64) as usize / tested.clone().count().max(1);
+        for (case, forecast) in self.forecasts.iter().enumerate() {
+            let (mut drawn, first) = (Drawn::default(), round.points.len());
+            // A long sweep verifies the cases that the budget allows, and leaves room for a challenge.
+            if first > self.model.budget() / 2 {
+                break;
+            }
+            let in_case = tested.clone().filter(|(track, _)| self.standings[*track].case == case);
+            for (track, count) in in_case.clone() {
+                drawn.provide(
+                    forecast,
+                    &self.standings[track].survey,
+                    count.max(share),
+                    &mut stream,
+                );
+            }
+            round.add(case, drawn.runs.clone(), Role::Test);
+            round.tests.extend(in_case.filter_map(|(track, _)| {
+                drawn.test(forecast, track, &self.standings[track].survey, first)
+            }));
         }
         round
     }
 
-    /// The best use of `budget` runs that are too few for the wanted round: lessons, in two rounds
-    /// if there is room.
-    pub fn within(&self, budget: usize) -> Round {
-        let open = self.standings.iter().filter(|standing| !standing.is_within_tolerance());
-        let surveys: Vec<&Survey> = open.map(|standing| &standing.survey).collect();
+    /// The best use of `budget` runs that are too few for the `wanted` round: its tests and searches
+    /// if they fit, or its tests alone, or else lessons, in two rounds if there is room.
+    pub fn within(&self, wanted: &Round, budget: usize) -> Round {
+        let whole = wanted.trimmed(budget, |role| role != Role::Lesson);
+        let trimmed = whole.or_else(|| wanted.trimmed(budget, |_| false));
+        let open: Vec<&Standing> =
+            self.standings.iter().filter(|standing| !standing.is_within_tolerance()).collect();
+        if let Some(round) = trimmed.filter(|round| open.is_empty() || !round.tests.is_empty()) {
+            return round;
+        }
         let mut round = Round::default();
         // After a count has begun, only counting on narrows the interval.
-        let is_counted = |&track: &usize| matches!(self.need(track), Need::Count) && budget >= 50;
+        let is_counted =
+            |&track: &usize| matches!(self.need(track), Need::Count) && budget >= COUNT_RUNS;
         if let Some(track) = (0..self.standings.len()).find(is_counted) {
             self.add_count_of(&mut round, track, &|_| budget);
         } else {
-            let count = if budget > self.lesson_size() { budget.div_ceil(2) } else { budget };
-            round.add(learn::lessons(self.forecast, &surveys, count), Role::Lesson);
+            let count = if budget > self.lesson_size() {
+                budget.div_ceil(2).min(self.growth())
+            } else {
+                budget
+            };
+            round.add_each(learn::lessons(self.forecasts, &open, count), Role::Lesson);
         }
         round
     }
@@ -170,17 +199,15 @@ impl Planner<'_> {
                 0.5 * self.runs as f64 * excess.min(6.0)
             }
         };
-        let tests = if wanted.tests.is_empty()
-            && self.standings.iter().any(|one| !one.is_within_tolerance())
-        {
-            TEST_RUNS
-        } else {
-            0
+        let tests = |track: usize| match self.need(track) {
+            Need::Nothing | Need::Test(_) => 0,
+            Need::Lessons => TEST_RUNS,
+            Need::Count => COUNTING.max(self.runs / 2),
         };
         let challenge =
             if wanted.reach.is_none() && !self.record.challenge.is_clean() { TEST_RUNS } else { 0 };
         wanted.points.len()
-            + tests
+            + (0..self.standings.len()).map(tests).sum::<usize>()
             + challenge
             + self.standings.iter().map(per_event).fold(0.0, f64::max) as usize
     }
@@ -204,7 +231,7 @@ impl Planner<'_> {
         let has_learnt_enough = self.runs > ENOUGH_EACH * self.coordinates() + ENOUGH_MORE;
         let is_smooth =
             doubt < 1.5 * tolerance && last.is_some_and(|last| last.scatter < 2.5 * tolerance);
-        if survey.binary_share(self.forecast) > BINARY_TO_COUNT
+        if survey.binary_share(&self.forecasts[standing.case]) > BINARY_TO_COUNT
             || (has_learnt_enough
                 && !is_smooth
                 && (rough_trials >= 2 || doubt > DOUBT_TO_COUNT * tolerance))
@@ -221,7 +248,7 @@ impl Planner<'_> {
         } else {
             most_doubt
         };
-        if doubt > most_doubt || survey.hidden() > most_hidden {
+        if doubt > self.boldness() * most_doubt || survey.hidden() > self.boldness() * most_hidden {
             return Need::Lessons;
         }
         let fewest = match self.coordinates() {
@@ -231,6 +258,8 @@ impl Planner<'_> {
             ..=3 => TEST_RUNS_IN_FEW,
             _ => TEST_RUNS,
         };
+        // Trying small tests again and again would take many rounds, and one would pass by luck.
+        let fewest = fewest + fewest * history.trials.len().saturating_sub(1).min(4) / 2;
         // Noise stays, however much the last test has taught.
         let noise = survey.found.as_ref().map_or(0.0, |found| found.noise);
         let scatter = last
@@ -241,12 +270,25 @@ impl Planner<'_> {
         Need::Test(fewest.max(needed as usize).max((1.15 * UNSEEN / tolerance).ceil() as usize))
     }
 
-    fn coordinates(&self) -> usize {
-        self.forecast.formulas.coordinates().count()
+    fn is_wide(&self) -> bool {
+        self.model.width() >= WIDE
     }
 
+    fn boldness(&self) -> f64 {
+        if self.is_wide() { BOLDNESS } else { 1.0 }
+    }
+
+    fn is_too_rough_to_challenge(&self, Standing { survey, .. }: &Standing) -> bool {
+        survey.found.is_some() && survey.doubt() > DOUBT_TO_CHALLENGE
+    }
+
+    fn coordinates(&self) -> usize {
+        self.forecasts[0].formulas.coordinates().count()
+    }
+
+    /// The runs of a round that only teaches, at its smallest. One with gradients teaches as many do.
     fn lesson_size(&self) -> usize {
-        lesson_size(self.coordinates())
+        self.coordinates().clamp(10, if self.model.has_gradients() { 12 } else { 24 })
     }
 
     fn growth(&self) -> usize {
@@ -261,7 +303,7 @@ impl Planner<'_> {
             .map_or(0.0, |trial| 0.7 * trial.spread().powi(-2));
         let precision =
             ((0.85 * standing.tolerance).powi(-2) - so_far).max(0.3 * standing.tolerance.powi(-2));
-        let most = self.growth().max(self.runs / 2);
+        let most = self.growth().max(self.runs / 2).max(self.model.width());
         let needed = |scatter: f64| ((Z * scatter).powi(2) * precision) as usize;
         // While the surrogate still gains much from each run, a hopeless count is a poor lesson.
         let is_early = self.runs < 30 * self.coordinates() + 200;
@@ -269,7 +311,7 @@ impl Planner<'_> {
             if is_early && needed(scatter) > 4 * most {
                 0
             } else {
-                needed(scatter).clamp(24, most.max(24))
+                needed(scatter).min(most).max(COUNT_RUNS).max(3 * self.model.width() / 4)
             }
         })
     }
@@ -277,9 +319,12 @@ impl Planner<'_> {
     fn add_count_of(&self, round: &mut Round, track: usize, size: &dyn Fn(f64) -> usize) -> bool {
         let (seed, history) =
             (self.seed.branch("count").nth(track as u64), &self.record.tracks[track]);
-        let Some(pool) =
-            Pool::of(self.forecast, &self.standings[track].survey, &points(&history.hints), seed)
-        else {
+        let Some(pool) = Pool::of(
+            &self.forecasts[history.case],
+            &self.standings[track].survey,
+            &points(&history.hints),
+            seed,
+        ) else {
             return false;
         };
         let seen = history
@@ -290,7 +335,7 @@ impl Planner<'_> {
         let count = size(pool.scatter().max(seen));
         if count > 0 {
             let (points, test) = pool.draw(track, count, round.points.len(), seed.branch("draw"));
-            round.add(points, Role::Test);
+            round.add(history.case, points, Role::Test);
             round.tests.push(test);
         }
         count > 0
@@ -303,7 +348,7 @@ impl Planner<'_> {
         const NEAR: f64 = 0.15;
         /// The probability beyond has fallen by e to this, to a tenth.
         const DEPTH: f64 = 2.3;
-        let survey = &self.standings[track].survey;
+        let Standing { case, survey, .. } = &self.standings[track];
         let Some(found) = &survey.found else {
             let trail = survey.trail.iter().rev().step_by((survey.trail.len() / 5).max(1)).cloned();
             return if survey.trail.len() > 3 {
@@ -313,8 +358,11 @@ impl Planner<'_> {
             };
         };
         let most = if self.standings.len() > 2 { 1 } else { 2 };
-        let is_new =
-            |u: &Standard| self.record.points().all(|run| run.point().metric_distance(u) > NEAR);
+        let is_new = |u: &Standard| {
+            self.record
+                .points()
+                .all(|run| run.case != *case || run.point().metric_distance(u) > NEAR)
+        };
         let on_and_beyond = |Region { u, alpha, beta, .. }: &Region| {
             [Some(u.clone()), is_tested.then(|| u + alpha * (DEPTH / beta.max(1.5)))]
         };
@@ -324,48 +372,35 @@ impl Planner<'_> {
     /// Points that are wider with each round.
     fn blind(&self, count: usize) -> Vec<Standard> {
         let width = (1.5 + self.record.rounds.len() as f64).min(5.0);
-        learn::hypercube(self.forecast.dimension, count, width, self.seed.branch("blind"))
+        learn::hypercube(self.forecasts[0].dimension, count, width, self.seed.branch("blind"))
     }
 
     fn add_challenge(&self, round: &mut Round) {
         let state = &self.record.challenge;
-        let distance =
-            |standing: &Standing| challenge::distance(standing.survey.mass(), standing.tolerance);
         // An event that is never expected would send every point to where no solver works.
-        let expected = self.standings.iter().filter(|standing| standing.survey.found.is_some());
-        let distance =
-            expected.map(distance).reduce(f64::max).unwrap_or(4.0 + state.attempts as f64);
-        let falls_short = challenge::reach(distance) > state.reach + 0.7 && distance < 8.5;
+        let distance = |is_among: &dyn Fn(&Standing) -> bool| {
+            let expected =
+                self.standings.iter().filter(|one| is_among(one) && one.survey.found.is_some());
+            expected
+                .map(|one| challenge::distance(one.survey.mass(), one.tolerance))
+                .reduce(f64::max)
+        };
+        let farthest = distance(&|_| true).unwrap_or(4.0 + state.attempts as f64);
+        let falls_short = challenge::reach(farthest) > state.reach + 0.7 && farthest < 8.5;
         let is_due = state.attempts == 0 || state.must_repeat || falls_short;
         if is_due && !state.is_pursuing() && state.attempts < MOST_CHALLENGES {
-            let surveys: Vec<&Survey> =
-                self.standings.iter().map(|standing| &standing.survey).collect();
-            round.add(
-                challenge::points(
-                    self.forecast,
-                    self.joint,
-                    &surveys,
-                    distance,
-                    self.seed.branch("far"),
-                ),
-                Role::Challenge,
-            );
-            round.reach = Some(challenge::reach(distance));
+            let subject = |Standing { case, survey, .. }: &'a Standing| Subject {
+                case: *case,
+                forecast: &self.forecasts[*case],
+                joint: self.model.joint(*case),
+                survey,
+                distance: distance(&|other| other.case == *case).unwrap_or(farthest),
+            };
+            let subjects: Vec<Subject> = self.standings.iter().map(subject).collect();
+            let points =
+                challenge::points(&subjects, self.forecasts.len(), self.seed.branch("far"));
+            round.add_each(points, Role::Challenge);
+            round.reach = Some(challenge::reach(farthest));
         }
-    }
-}
-
-impl Standing {
-    fn is_too_rough_to_challenge(&self) -> bool {
-        self.survey.found.is_some() && self.survey.doubt() > DOUBT_TO_CHALLENGE
-    }
-}
-
-impl Round {
-    pub fn add(&mut self, points: Vec<Standard>, role: Role) {
-        let finite = |u: &Standard| {
-            u.map(|coordinate| if coordinate.is_finite() { coordinate } else { 0.0 })
-        };
-        self.points.extend(points.iter().map(|u| Planned::new(&finite(u), role)));
     }
 }

@@ -4,6 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::event::Event;
+use super::model::Point;
 use crate::Standard;
 use crate::surrogate::Tunings;
 
@@ -27,6 +28,7 @@ pub struct Record {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Planned {
+    pub case: usize,
     pub u: Vec<f64>,
     pub role: Role,
 }
@@ -49,6 +51,7 @@ pub enum Role {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Track {
     pub target: usize,
+    pub case: usize,
     pub event: Event,
     /// Its design points, and runs that have shown it where the surrogate did not expect it.
     pub hints: Vec<Vec<f64>>,
@@ -117,8 +120,9 @@ pub struct Pursuit {
     pub track: usize,
     /// The run's position among all the points.
     pub start: usize,
-    /// The design points that were known before it.
+    /// The design points that were known before it, and the probability of failure.
     pub known: Vec<Vec<f64>>,
+    pub pf: f64,
     pub stage: Stage,
 }
 
@@ -176,8 +180,8 @@ impl Record {
 }
 
 impl Planned {
-    pub fn new(u: &Standard, role: Role) -> Self {
-        Self { u: u.as_slice().into(), role }
+    pub fn new(case: usize, u: &Standard, role: Role) -> Self {
+        Self { case, u: u.as_slice().into(), role }
     }
 
     pub fn point(&self) -> Standard {
@@ -186,9 +190,14 @@ impl Planned {
 }
 
 impl Track {
-    pub fn new(target: usize, event: Event) -> Self {
+    pub fn new(target: usize, case: usize, event: Event) -> Self {
         let (hints, trials, history, struggles) = Default::default();
-        Self { target, event, hints, trials, history, struggles }
+        Self { target, case, event, hints, trials, history, struggles }
+    }
+
+    /// The surrogate's latest probability of failure, or 0 if it has none.
+    pub fn pf(&self) -> f64 {
+        self.history.last().copied().flatten().unwrap_or(0.0)
     }
 }
 
@@ -211,6 +220,11 @@ impl Challenge {
             Stage::Harmless | Stage::Discovered => false,
         })
     }
+}
+
+/// Where the runs of `round` are made.
+pub fn places(round: &[Planned]) -> Vec<Point> {
+    round.iter().map(|run| Point { case: run.case, u: run.point() }).collect()
 }
 
 /// Lists of numbers, as points.

@@ -2,7 +2,11 @@
 
 use super::event::Event;
 use super::finding;
+use super::forecast::Forecast;
 use super::record::{Finding, Record, Role, Shortage, Track};
+use super::survey::Survey;
+use crate::batch;
+use crate::random::Seed;
 
 /// The steps towards the answer of `track`, by a surrogate that began with `inherited` runs.
 pub fn steps(record: &Record, track: &Track, inherited: usize) -> Vec<String> {
@@ -11,7 +15,10 @@ pub fn steps(record: &Record, track: &Track, inherited: usize) -> Vec<String> {
     } else {
         String::new()
     };
-    let mut steps = vec![format!("learnt a surrogate from {} runs{earlier}", record.runs())];
+    let mut steps = vec![format!(
+        "learnt a surrogate from {} runs, which include those below{earlier}",
+        record.runs()
+    )];
     steps.push(match finding::pooled(&track.trials) {
         None => "made no test of it, so the interval is only the surrogate's own belief".into(),
         Some(trial) => {
@@ -30,6 +37,31 @@ pub fn steps(record: &Record, track: &Track, inherited: usize) -> Vec<String> {
     });
     steps.push(search(record));
     steps
+}
+
+/// If `findings` has both readings of the points with no value, how they make one pf.
+pub fn readings(findings: &[(&Event, Finding)]) -> Option<String> {
+    let [as_failure, as_safe] =
+        [findings.first()?, findings.get(1)?].map(|(event, finding)| event.pf(finding.mass));
+    Some(format!(
+        "took pf midway between {as_safe:.3e}, if every point with no value is safe, and \
+         {as_failure:.3e}, if every one fails"
+    ))
+}
+
+/// If runs that fail count as failures, how much of the probability of `survey` they make.
+pub fn collapses(forecast: &Forecast, survey: &Survey) -> Option<String> {
+    const SAMPLES: usize = 1000;
+    let is_known = forecast.formulas.collapses() && !survey.event.is_survival;
+    let (success, integral) =
+        (forecast.surrogate.success().filter(|_| is_known)?, &survey.found.as_ref()?.integral);
+    let rows = batch::resample(&integral.weights, SAMPLES, &mut Seed(0).stream());
+    let means = forecast.at(&batch::select(&integral.points, &rows)).means();
+    let failing = means.column(success).iter().filter(|latent| **latent <= 0.0).count();
+    Some(format!(
+        "expects the solver to fail in about {:.0}% of pf",
+        100.0 * failing as f64 / SAMPLES as f64
+    ))
 }
 
 /// How far the search for other regions went.
@@ -77,7 +109,7 @@ pub fn shortfall(
 fn out_of_budget(more: usize) -> String {
     let step = if more < 100 { 10 } else { 50 };
     format!(
-        "the budget is spent, and about {} more runs are needed to verify this answer; raise \
+        "the budget is spent, and about {} more runs are needed for the whole study; raise \
          `max_evaluations` and run again",
         more.div_ceil(step).max(1) * step
     )

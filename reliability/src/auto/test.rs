@@ -29,7 +29,7 @@ const BIAS_AFTER_LEARNING: f64 = 0.1;
 /// n runs say nothing of about 1/n of the surface, which is taken to be off by this share.
 pub const UNSEEN: f64 = 0.6;
 
-/// The points of a round's tests. An event shares those of others that lie on its surface, as a
+/// The points of a round's tests in one case. An event shares those of others that lie on its surface, as a
 /// series system does with its members.
 #[derive(Default)]
 pub struct Drawn<'a> {
@@ -76,8 +76,14 @@ impl<'a> Drawn<'a> {
         self.normals.extend(batch::points(&normals));
     }
 
-    /// The test of `survey`, for `track`, where these points are the first of their round.
-    pub fn test(&self, forecast: &Forecast, track: usize, survey: &Survey) -> Option<Test> {
+    /// The test of `survey`, for `track`, where `first` is the position of these points in their round.
+    pub fn test(
+        &self,
+        forecast: &Forecast,
+        track: usize,
+        survey: &Survey,
+        first: usize,
+    ) -> Option<Test> {
         let (integral, on_it) =
             (&survey.found.as_ref()?.integral, self.lying_on(forecast, &survey.event));
         let densities = self.densities(
@@ -91,7 +97,7 @@ impl<'a> Drawn<'a> {
             track,
             mass: integral.mass,
             error: integral.error,
-            rows: on_it.iter().map(|(row, _)| *row).collect(),
+            rows: on_it.iter().map(|(row, _)| first + row).collect(),
             weights: on_it.iter().map(|(row, _)| densities[*row].recip()).collect(),
             kind: TestKind::Surface {
                 feet: on_it.iter().map(|(row, _)| self.points[*row].as_slice().into()).collect(),

@@ -2,26 +2,22 @@
 
 use futures::future::join_all;
 
-use super::assess::{self, Assessment};
+use super::assess::{self, Assessment, Standing};
 use super::event::{Event, Reading};
 use super::forecast::Forecast;
-use super::model::{Model, Target};
-use super::offsets::Normals;
-use super::plan::{self, Planner, Round, Standing};
-use super::record::{Conclusion, Planned, Record, Role, Shortage, Stage, TestKind, Track, points};
-use super::{answer, count, learn, polish, pursuit, story, test};
-use crate::batch;
+use super::learnt::Learnt;
+use super::model::{Model, Point, Target};
+use super::plan::{self, Planner};
+use super::record::{Conclusion, Record, Role, Shortage, Stage, TestKind, Track, places, points};
+use super::round::Round;
+use super::{Answers, answer, judge, learn, polish, story};
 use crate::random::Seed;
 use crate::settings::Settings;
-use crate::surrogate::{Fitting, Lesson, Surrogate};
+use crate::surrogate::{Fitting, Lesson};
 use crate::{Estimate, Standard, Unresolved};
 
 /// Rounds grow by a share of the runs, so only a loop that goes in circles comes to this.
 const MOST_ROUNDS: usize = 60;
-/// The most by which a latent value's deviation is raised for having been too small.
-const MOST_INFLATION: f64 = 2.5;
-/// The runs that showed it also teach, so only this power of that factor lasts.
-const LASTING: f64 = 0.25;
 
 pub struct Verifier<'a> {
     model: &'a dyn Model,
@@ -35,54 +31,57 @@ impl<'a> Verifier<'a> {
         Self { model, targets, settings, record: Record::default() }
     }
 
-    pub async fn run(mut self) -> Result<Vec<Estimate>, Unresolved> {
+    pub async fn run(mut self) -> Result<Answers, Unresolved> {
         let mut last = self.begin().await?;
         loop {
-            let round = self.record.rounds.last().into_iter().flatten();
-            self.model.run(&round.map(Planned::point).collect::<Vec<_>>()).await?;
+            self.model.run(&places(self.record.rounds.last().map_or(&[], Vec::as_slice))).await?;
             // What is kept must lead back to here.
             let mut kept = self.record.clone();
-            if let Some(forecast) = last.take() {
-                self.judge(&forecast);
+            if let Some(forecasts) = last.take() {
+                judge::round(&mut self.record, &forecasts, &self.model.lessons());
             }
             self.model.review();
             let struggles = self.record.tracks.iter().any(|track| track.struggles);
-            let forecast = self.forecast(
+            let learnt = self.learn(
                 self.record.runs(),
                 if struggles { Fitting::Extend } else { Fitting::Improve },
             );
+            let forecasts = self.forecasts(&learnt);
             let (seed, tolerance) = (self.seed(), self.settings.tolerance);
             let mut assessment =
-                assess::events(&forecast, &mut self.record.tracks, tolerance, seed);
+                assess::events(&forecasts, &mut self.record.tracks, tolerance, seed);
             let recorded = self.recorded_conclusion(&mut assessment);
-            let next = recorded.map_or_else(|| self.next_round(&forecast, &assessment), Err);
+            let next = recorded.map_or_else(|| self.next_round(&forecasts, &assessment), Err);
             if self.model.interrupt().is_raised() {
                 self.model.run(&[]).await?;
                 return Err(Unresolved::OutOfBudget);
             }
             match next {
                 Ok(round) => {
-                    self.tell(&forecast, &assessment, &round);
-                    self.record.tunings = forecast.surrogate.tunings();
+                    self.tell(&forecasts, &assessment, &round);
+                    self.record.tunings = learnt.tunings();
                     self.start(round);
-                    last = Some(forecast);
+                    last = Some(forecasts);
                 }
                 Err(conclusion) => {
                     kept.conclusion = Some(conclusion.clone());
                     self.model.keep(&kept);
-                    return Ok(self.conclude(&forecast, &assessment, &conclusion).await);
+                    let estimates = self.conclude(&forecasts, &assessment, &conclusion).await;
+                    return Ok(Answers { estimates, learnt: Some(learnt) });
                 }
             }
         }
     }
 
-    /// Takes up the record of an earlier analysis and gives the surrogate that planned its last
+    /// Takes up the record of an earlier analysis and gives the forecasts that planned its last
     /// round, or else plans a first round.
-    async fn begin(&mut self) -> Result<Option<Forecast<'a>>, Unresolved> {
-        let (dimension, budget) = (self.model.joint().dimension(), self.model.budget());
+    async fn begin(&mut self) -> Result<Option<Vec<Forecast<'a>>>, Unresolved> {
+        let (dimension, budget) = (self.dimension(), self.model.budget());
         let fits = |record: &Record| {
             !record.rounds.is_empty()
-                && record.points().all(|run| run.u.len() == dimension)
+                && record
+                    .points()
+                    .all(|run| run.u.len() == dimension && run.case < self.model.cases())
                 && record.tracks.iter().all(|track| track.target < self.targets.len())
         };
         if let Some(record) = self.model.recall().filter(fits) {
@@ -92,23 +91,38 @@ impl<'a> Verifier<'a> {
             return Err(Unresolved::OutOfBudget);
         }
         let track = |(target, cut_sets)| {
-            Track::new(target, Event::failure_of(cut_sets, Reading::AsFailure))
+            Track::new(
+                target,
+                self.model.case_of(target),
+                Event::failure_of(cut_sets, Reading::AsFailure),
+            )
         };
         self.record.tracks = self.targets.iter().enumerate().map(track).collect();
-        let coordinates = self.model.formulas().coordinates().count();
-        let count = plan::first_size(coordinates, self.model.has_gradients(), budget);
-        // Stored runs may all lie in a few places, so they replace only half of the spread.
-        let count = count.saturating_sub(self.model.lessons().len() / 4).max(count.div_ceil(2));
-        let mut round = Round::default();
-        round.add(
-            learn::first_round(dimension, count, self.settings.seed.branch("first")),
-            Role::Lesson,
-        );
-        round.add(self.starts(dimension, budget - count), Role::Lesson);
+        let (mut round, lessons) = (Round::default(), self.model.lessons());
+        let count = plan::first_size(self.model);
+        // With stored runs that are spread, the first round is empty and the second can test.
+        if !learn::are_spread(
+            &lessons,
+            count.min(lessons.first().map_or(0, |run| 2 * run.coordinates.len() + 6)),
+        ) {
+            let count = count.saturating_sub(lessons.len() / 4).max(count.div_ceil(2));
+            let spread = learn::first_round(dimension, count, self.settings.seed.branch("first"));
+            // Even steps through the cases, from the first to the last.
+            let case =
+                |rank: usize| (rank * self.model.cases() / count).min(self.model.cases() - 1);
+            let spread =
+                spread.into_iter().enumerate().map(|(rank, u)| Point { case: case(rank), u });
+            round.add_each(spread.collect(), Role::Lesson);
+            round.add(0, self.starts(dimension, budget - count), Role::Lesson);
+        }
         (0..self.targets.len())
             .for_each(|target| self.model.progress(target, "spreading the first runs", None));
         self.start(round);
         Ok(None)
+    }
+
+    fn dimension(&self) -> usize {
+        self.model.joint(0).dimension()
     }
 
     #[expect(deprecated, reason = "a released program may still give starts")]
@@ -116,10 +130,10 @@ impl<'a> Verifier<'a> {
         self.settings.starts.iter().filter(|u| u.len() == dimension).take(most).cloned().collect()
     }
 
-    async fn resume(&mut self) -> Result<Option<Forecast<'a>>, Unresolved> {
+    async fn resume(&mut self) -> Result<Option<Vec<Forecast<'a>>>, Unresolved> {
         let earlier = self.record.rounds.len() - 1;
         for (rank, round) in self.record.rounds[..earlier].iter().enumerate() {
-            self.model.run(&round.iter().map(Planned::point).collect::<Vec<_>>()).await?;
+            self.model.run(&places(round)).await?;
             self.model.review();
             for track in self.record.tracks.iter().take(self.targets.len()) {
                 let pf = track.history.get(rank).copied().flatten().map(crate::Probability::of);
@@ -131,7 +145,7 @@ impl<'a> Verifier<'a> {
         if earlier == 0 {
             return Ok(None);
         } else if self.record.digest == digest(&self.model.lessons()) {
-            return Ok(Some(self.forecast(known, Fitting::Keep)));
+            return Ok(Some(self.forecasts(&self.learn(known, Fitting::Keep))));
         }
         // The tests were of a surrogate that the runs no longer give.
         self.record.tracks.iter_mut().for_each(|track| track.trials.clear());
@@ -144,10 +158,10 @@ impl<'a> Verifier<'a> {
     }
 
     /// The surrogate of the model's lessons, of which the last `own` are the record's first points.
-    fn forecast(&self, own: usize, fitting: Fitting) -> Forecast<'a> {
-        let (formulas, mut lessons, interrupt) =
-            (self.model.formulas(), self.model.lessons(), self.model.interrupt());
+    fn learn(&self, own: usize, fitting: Fitting) -> Learnt {
+        let mut lessons = self.model.lessons();
         let (inherited, pursuits) = (lessons.len() - own, &self.record.challenge.pursuits);
+        lessons[..inherited].iter_mut().for_each(|lesson| lesson.is_far = lesson.is_remote());
         let led_nowhere =
             |rank: usize| pursuits.get(rank).is_none_or(|pursuit| pursuit.stage == Stage::Harmless);
         for (rank, (lesson, planned)) in
@@ -161,71 +175,22 @@ impl<'a> Verifier<'a> {
                 Role::Slope(pursuit) | Role::Half(pursuit) => led_nowhere(pursuit),
             };
         }
-        lessons.retain(|lesson| lesson.coordinates.iter().all(|z| z.is_finite()));
-        let (coordinates, outputs) = (formulas.coordinates(), formulas.outputs());
-        let surrogate = Surrogate::new(
-            coordinates,
-            outputs,
-            &lessons,
-            &self.record.tunings,
-            fitting,
-            &interrupt,
-        );
-        let parts: Vec<usize> = self.targets.iter().flatten().flatten().copied().collect();
-        Forecast::new(
-            formulas,
-            surrogate,
-            self.model.joint().dimension(),
-            &parts,
-            &self.record.inflation,
-            interrupt,
-        )
+        let (formulas, interrupt) = (self.model.formulas(0), self.model.interrupt());
+        Learnt::new(&*formulas, lessons, &self.record.tunings, fitting, interrupt)
     }
 
-    /// Holds the last round's runs against the `forecast` that planned them.
-    fn judge(&mut self, forecast: &Forecast) {
-        let all = self.model.lessons();
-        let own = &all[all.len() - self.record.runs()..];
-        let round = self.record.rounds.last().cloned().unwrap_or_default();
-        let (latest, dimension) = (&own[own.len() - round.len()..], forecast.dimension);
-        let gather = |rows: &[usize]| {
-            let points: Vec<Standard> = rows.iter().map(|&row| round[row].point()).collect();
-            (
-                batch::of_points(&points, dimension),
-                rows.iter().map(|&row| &latest[row]).collect::<Vec<_>>(),
+    /// One for each case.
+    fn forecasts(&self, learnt: &Learnt) -> Vec<Forecast<'a>> {
+        let parts = Event::failure_of(&self.targets.concat(), Reading::AsFailure).parts;
+        let forecast = |case| {
+            learnt.forecast(
+                self.model.formulas(case),
+                self.dimension(),
+                &parts,
+                &self.record.inflation,
             )
         };
-        for test in std::mem::take(&mut self.record.tests) {
-            let (track, (at, runs)) = (&mut self.record.tracks[test.track], gather(&test.rows));
-            let trial = match &test.kind {
-                TestKind::Surface { feet, normals } => {
-                    let [feet, normals] =
-                        [feet, normals].map(|lists| batch::of_points(&points(lists), dimension));
-                    let along = Normals::new(forecast, &track.event, &feet, &normals);
-                    test::judge(
-                        forecast,
-                        &track.event,
-                        &test,
-                        &along,
-                        &at,
-                        &runs,
-                        ties(&runs, &all),
-                    )
-                }
-                TestKind::Count { chances, expected } => {
-                    count::judge(forecast, &track.event, &test, (chances, *expected), &at, &runs)
-                }
-            };
-            track
-                .trials
-                .extend((trial.mass + trial.spread() + trial.scatter).is_finite().then_some(trial));
-        }
-        let near = batch::positions(&round, |run| matches!(run.role, Role::Lesson | Role::Test));
-        if near.len() >= 8 {
-            let (at, runs) = gather(&near);
-            self.record.inflation = inflation(forecast, &at, &runs, &self.record.inflation);
-        }
-        pursuit::advance(&mut self.record, forecast, own);
+        (0..self.model.cases()).map(forecast).collect()
     }
 
     /// The conclusion in the record, if it still stands. Its findings then replace the new ones,
@@ -240,27 +205,36 @@ impl<'a> Verifier<'a> {
 
     fn next_round(
         &self,
-        forecast: &Forecast,
+        forecasts: &[Forecast],
         assessment: &Assessment,
     ) -> Result<Round, Conclusion> {
         let planner = Planner {
-            forecast,
-            joint: self.model.joint(),
+            model: self.model,
+            forecasts,
             record: &self.record,
             standings: &assessment.standings,
             runs: self.model.lessons().len().min(2 * self.record.runs() + 100),
             seed: self.seed(),
         };
-        let (wanted, left) = (planner.wanted(), self.model.budget());
+        let medians = usize::from(self.record.runs() == 0);
+        let (wanted, budget) = (planner.wanted(), self.model.budget());
         if wanted.points.is_empty() || self.record.rounds.len() >= MOST_ROUNDS {
-            return Err(self.conclusion(forecast, assessment, None));
-        } else if wanted.points.len() <= left {
-            return Ok(wanted);
+            return Err(self.conclusion(forecasts, assessment, None));
         }
-        let round = planner.within(left);
+        let left = budget.saturating_sub(medians);
+        let mut round = if wanted.points.len() <= left {
+            wanted.clone()
+        } else {
+            planner.within(&wanted, left)
+        };
         if round.points.is_empty() {
-            let needed = planner.outstanding(&wanted).saturating_sub(left);
-            return Err(self.conclusion(forecast, assessment, Some(Shortage { left, needed })));
+            let shortage = Shortage {
+                left: budget,
+                needed: planner.outstanding(&wanted).saturating_sub(left),
+            };
+            return Err(self.conclusion(forecasts, assessment, Some(shortage)));
+        } else if medians > 0 {
+            round.lead_with_medians(self.dimension());
         }
         Ok(round)
     }
@@ -278,7 +252,7 @@ impl<'a> Verifier<'a> {
         self.model.keep(record);
     }
 
-    fn tell(&self, forecast: &Forecast, assessment: &Assessment, round: &Round) {
+    fn tell(&self, forecasts: &[Forecast], assessment: &Assessment, round: &Round) {
         for target in 0..self.targets.len() {
             let tracks = &self.record.tracks;
             let doing = match round
@@ -299,9 +273,10 @@ impl<'a> Verifier<'a> {
                 self.settings.tolerance,
                 Some(Unresolved::OutOfBudget),
             );
+            let case = tracks[target].case;
             let so_far = answer::sketch(
-                forecast,
-                self.model.joint(),
+                &forecasts[case],
+                self.model.joint(case),
                 &assessment.standings[target].survey,
                 standing,
             );
@@ -311,13 +286,22 @@ impl<'a> Verifier<'a> {
 
     fn conclusion(
         &self,
-        forecast: &Forecast,
+        forecasts: &[Forecast],
         assessment: &Assessment,
         shortage: Option<Shortage>,
     ) -> Conclusion {
-        let starts = |standing: &Standing| {
-            let starts =
-                polish::starts(forecast, &standing.survey, self.record.runs() / self.targets.len());
+        let starts = |(standing, track): (&Standing, &Track)| {
+            let scatter = track
+                .trials
+                .last()
+                .filter(|trial| !trial.is_count)
+                .map_or(0.0, |trial| trial.scatter);
+            let starts = polish::starts(
+                &forecasts[standing.case],
+                &standing.survey,
+                scatter,
+                self.record.runs() / self.targets.len(),
+            );
             starts.into_iter().filter(|_| shortage.is_none()).map(|u| u.data.into()).collect()
         };
         Conclusion {
@@ -329,13 +313,19 @@ impl<'a> Verifier<'a> {
                 .iter()
                 .map(|one| (one.survey.event.clone(), one.finding))
                 .collect(),
-            starts: assessment.standings.iter().take(self.targets.len()).map(starts).collect(),
+            starts: assessment
+                .standings
+                .iter()
+                .zip(&self.record.tracks)
+                .take(self.targets.len())
+                .map(starts)
+                .collect(),
         }
     }
 
     async fn conclude(
         &self,
-        forecast: &Forecast<'_>,
+        forecasts: &[Forecast<'_>],
         assessment: &Assessment,
         conclusion: &Conclusion,
     ) -> Vec<Estimate> {
@@ -353,10 +343,13 @@ impl<'a> Verifier<'a> {
                 self.settings.tolerance,
                 shortfall.map(Unresolved::Unsuitable),
             );
-            let (joint, seed) = (self.model.joint(), self.settings.seed.branch("answer"));
+            let (forecast, joint) = (&forecasts[own.case], self.model.joint(own.case));
+            let seed = self.settings.seed.branch("answer");
             let mut estimate =
                 answer::complete(forecast, joint, &own.survey, own.finding.mass, standing, seed);
             estimate.steps = story::steps(record, &record.tracks[target], inherited);
+            estimate.steps.extend(story::readings(&findings));
+            estimate.steps.extend(story::collapses(forecast, &own.survey));
             if !record.challenge.is_clean() {
                 estimate.warnings.push(format!(
                     "the interval may miss a failure region: `auto` {}",
@@ -370,37 +363,18 @@ impl<'a> Verifier<'a> {
             conclusion.starts.iter().map(|starts| points(starts)).collect();
         let each = estimates.iter_mut().zip(&starts).zip(&assessment.standings);
         join_all(each.map(|((estimate, starts), own)| {
-            polish::apply(self.model, forecast, &own.survey.event, starts, estimate)
+            polish::apply(
+                self.model,
+                own.case,
+                &forecasts[own.case],
+                &own.survey.event,
+                starts,
+                estimate,
+            )
         }))
         .await;
         estimates
     }
-}
-
-/// The share of `runs` whose outputs are exactly those of another among `all`.
-fn ties(runs: &[&Lesson], all: &[Lesson]) -> f64 {
-    let repeats = |run: &&&Lesson| {
-        all.iter().any(|other| other.outputs == run.outputs && other.coordinates != run.coordinates)
-    };
-    runs.iter().filter(repeats).count() as f64 / runs.len() as f64
-}
-
-/// For each latent value, the factor on its deviations that `runs` call for, where `last` was on them.
-fn inflation(
-    forecast: &Forecast,
-    points: &batch::Batch,
-    runs: &[&Lesson],
-    last: &[f64],
-) -> Vec<f64> {
-    let local = forecast.at(points);
-    let scores = (local.observed(runs) - local.means()).component_div(&local.run_deviations());
-    let factor = |(latent, scores): (usize, nalgebra::DVectorView<f64>)| {
-        let size =
-            scores.map(|score| if score.is_finite() { score.abs().min(6.0) } else { 0.0 }).norm()
-                / (runs.len() as f64).sqrt();
-        (size * last.get(latent).unwrap_or(&1.0)).powf(LASTING).clamp(1.0, MOST_INFLATION)
-    };
-    scores.column_iter().enumerate().map(factor).collect()
 }
 
 /// Of the outputs alone, whose bits are the store's. The coordinates' are the machine's.

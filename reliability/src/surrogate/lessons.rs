@@ -35,6 +35,15 @@ impl Lesson {
         Self { coordinates, outputs, ..Self::default() }
     }
 
+    /// Whether it is as far out as only a search for other regions goes: in every coordinate, well
+    /// beyond a first round.
+    pub(crate) fn is_remote(&self) -> bool {
+        const SQUARE_OF_EACH: f64 = 6.5;
+        const SQUARE_OF_INDEX: f64 = 20.0;
+        let squares: f64 = self.coordinates.iter().map(|z| z * z).sum();
+        squares > SQUARE_OF_EACH * self.coordinates.len() as f64 + SQUARE_OF_INDEX
+    }
+
     fn trust(&self) -> Trust {
         if self.is_far { Trust::Far } else { Trust::Run }
     }
@@ -54,9 +63,12 @@ impl Rows {
         let mut known: Vec<(&Lesson, f64)> =
             lessons.iter().filter_map(|run| Some((run, value(run)?))).collect();
         // Points that differ only in variables which the solver does not see are one run.
-        let bits = |run: &Lesson| run.coordinates.iter().map(|z| z.to_bits()).collect::<Vec<_>>();
+        // So are a stored run and the same one asked for again, whose coordinates differ by rounding.
+        let place = |run: &Lesson| {
+            run.coordinates.iter().map(|z| (1e6 * z).round() as i64).collect::<Vec<_>>()
+        };
         let mut seen = std::collections::HashSet::new();
-        known.retain(|(run, _)| seen.insert(bits(run)));
+        known.retain(|(run, _)| seen.insert(place(run)));
         let mut rows = Self::default();
         for (run, value) in thinned(known.len(), MOST_ROWS).into_iter().map(|rank| known[rank]) {
             rows.push(Standard::from_column_slice(&run.coordinates), value, run.trust());

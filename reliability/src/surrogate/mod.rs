@@ -26,7 +26,7 @@ use coordinates::Features;
 pub use coordinates::{Axis, Coordinates};
 use data::Data;
 use lessons::Rows;
-pub use lessons::{Lesson, MOST_COORDINATES};
+pub use lessons::{Lesson, MOST_COORDINATES, thinned};
 use link::{Observation, Range};
 use nalgebra::DMatrix;
 use process::Process;
