@@ -1,6 +1,8 @@
 //! An optimisation, and the check of its result.
 
 mod check;
+mod predicted;
+mod seek;
 mod space;
 
 use betapoint_common::result::{Case, Design};
@@ -29,8 +31,12 @@ struct Ending<'a> {
 /// The answers at the final design, and that design.
 pub async fn optimise(context: Context<'_>, plan: &study::Design) -> (Case, Design) {
     let space = Designs::new(context, plan);
-
-    let ending = on_the_solver(&space).await;
+    let everywhere = space.around(&plan.task.start, 1.0);
+    let ending = if context.study.designs_on_surrogate() && seek::is_possible(&everywhere) {
+        seek::optimise(&space).await
+    } else {
+        on_the_solver(&space).await
+    };
     context.session.set_stage(STAGE, DONE, None);
     let design = check::describe(&space, &ending);
     let Some(Check { answers, .. }) = ending.check else {
