@@ -1,6 +1,7 @@
 //! A limit state over array outputs, at each location on its own.
 
 mod expansion;
+mod learnt;
 
 use std::sync::Arc;
 
@@ -53,13 +54,16 @@ pub struct Due<'a> {
 
 /// Adds the map to the `answer` called `name`, or else a warning that says why there is none.
 pub async fn add(
-    &Due { context, ref g, ref centre, .. }: &Due<'_>,
+    &Due { context, ref g, ref centre, ref surrogate }: &Due<'_>,
     name: &str,
     answer: &mut Answer,
 ) {
     g.progress("mapping every location", None);
     let warnings = &mut answer.warnings;
-    let unranked = by_expansion(context, g, centre.clone(), warnings).await;
+    let unranked = match surrogate {
+        Some(surrogate) => learnt::map(context, g, centre, surrogate, warnings).await,
+        None => by_expansion(context, g, centre.clone(), warnings).await,
+    };
     match unranked {
         Ok(unranked) => {
             let map = ranked(context, g, unranked, warnings).await;

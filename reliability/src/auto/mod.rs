@@ -21,6 +21,7 @@ mod formula;
 mod judge;
 mod learn;
 mod learnt;
+pub mod locations;
 mod model;
 mod offsets;
 mod plan;
