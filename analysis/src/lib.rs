@@ -12,6 +12,7 @@ mod gradients;
 mod limit_state;
 mod map;
 mod memory;
+mod outputs;
 mod runner;
 mod sensitivity;
 mod session;
@@ -58,7 +59,8 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
                     case::analyse(context, &study.problem, single, study.analysis.settings.method)
                         .await;
                 let case = case.mapped().await;
-                (case, None, None)
+                let outputs = outputs::describe(context, single, single).await.remove(0);
+                (Case { outputs, ..case }, None, None)
             }
             Plan::Sweep(parameter, values) => {
                 (Case::default(), Some(sweep::sweep(context, parameter, values).await), None)

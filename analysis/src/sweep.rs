@@ -7,8 +7,8 @@ use betapoint_common::study::Problem;
 use futures::future::join_all;
 
 use crate::auto::have_same_fields;
-use crate::case;
 use crate::session::Context;
+use crate::{case, outputs};
 
 /// The problem at each of `values`. Reading the study has tried each.
 fn problems(context: Context<'_>, parameter: &str, values: &[f64]) -> Vec<Arc<Problem>> {
@@ -30,10 +30,9 @@ pub async fn sweep(context: Context<'_>, parameter: &str, values: &[f64]) -> Swe
             values.iter().map(|value| format!(" at {parameter} = {value}")).collect();
         let method = context.study.analysis.settings.method;
         let cases = case::analyse_all(context, problems, &labels, problems, method).await;
-        cases
-            .into_iter()
-            .zip(values)
-            .map(|(answers, &value)| Case { value, ..answers.case })
+        let scatters = outputs::describe(context, problems, problems).await;
+        let each = cases.into_iter().zip(values).zip(scatters);
+        each.map(|((answers, &value), outputs)| Case { value, outputs, ..answers.case })
             .collect::<Vec<_>>()
     };
     let groups =

@@ -13,6 +13,7 @@ use betapoint_reliability::methods::Method;
 use check::Check;
 use space::Designs;
 
+use crate::outputs;
 use crate::session::{Context, DONE};
 
 /// The name of the optimisation in the progress.
@@ -39,11 +40,12 @@ pub async fn optimise(context: Context<'_>, plan: &study::Design) -> (Case, Desi
     };
     context.session.set_stage(STAGE, DONE, None);
     let design = check::describe(&space, &ending);
-    let Some(Check { answers, .. }) = ending.check else {
+    let Some(Check { answers, around, .. }) = ending.check else {
         return (Case::default(), design);
     };
     let case = answers.mapped().await;
-    (case, design)
+    let outputs = outputs::describe(context, &around[..1], &around).await.remove(0);
+    (Case { outputs, ..case }, design)
 }
 
 /// With every step from runs of the solver itself.

@@ -8,6 +8,8 @@
 //!   counting (`count`), and far runs that look for other regions (`challenge`, `pursuit`);
 //! - `judge` holds its runs against the forecast, and `finding` makes an interval of the tests;
 //! - `record` holds all that has been decided.
+//!
+//! What has been [`Learnt`] also answers other questions: [`outputs`] and [`locations`].
 
 mod answer;
 mod assess;
@@ -24,6 +26,7 @@ mod learnt;
 pub mod locations;
 mod model;
 mod offsets;
+pub mod outputs;
 mod plan;
 mod polish;
 mod pursuit;
