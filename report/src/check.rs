@@ -1,9 +1,9 @@
 //! A study as betapoint understood it.
 
 use betapoint_common::detail::GradientCheck;
-use betapoint_common::model::Protocol;
-use betapoint_common::run::Outputs;
-use betapoint_common::study::{Plan, Study};
+use betapoint_common::model::{Model, Protocol};
+use betapoint_common::run::{Inputs, Outputs};
+use betapoint_common::study::Study;
 
 use crate::layout::{counted, number, plain, row, table};
 
@@ -14,19 +14,7 @@ const MOST_PAIRS: usize = 20;
 pub fn understood(study: &Study) -> String {
     let mut blocks: Vec<String> = study.title.iter().map(|title| plain(title) + "\n").collect();
     blocks.extend(tables(study).iter().map(|(_, rows)| table("", rows)));
-    blocks.push(plan(study));
-    blocks.push(match &study.plan {
-        Plan::Single => String::new(),
-        Plan::Sweep(name, values) => format!(
-            "That is for each of {} of {name}, less the runs that they share.\n",
-            counted(values.len() as u64, "value")
-        ),
-        Plan::Design(design) => format!(
-            "That is for the final check. Some 15 designs come before it, each with a \
-             gradient by the variables and by {}.\n",
-            design.variables.join(", ")
-        ),
-    });
+    blocks.push(crate::cost::planned(study));
     blocks.push(study.warnings().iter().map(|warning| format!("warning: {warning}\n")).collect());
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n")
@@ -53,6 +41,24 @@ pub fn trial(study: &Study, outputs: Option<&Outputs>) -> String {
         rows.push(row(["limit state", name, &number(g), side]));
     }
     format!("With every variable at its median:\n{}", table("  ", &rows))
+}
+
+/// The inputs and any outputs of one run, at the point that is called `place`.
+pub fn inspected(place: &str, model: &Model, inputs: &Inputs, outputs: Option<&Outputs>) -> String {
+    /// A field can have thousands.
+    const MOST_INPUTS: usize = 60;
+    let given = model.inputs.iter().zip(inputs.values()).take(MOST_INPUTS);
+    let given = given.map(|(name, value)| row(["input", name, &format!("{value:?}")]));
+    let found = model.outputs.iter().zip(outputs.iter().flat_map(|outputs| &outputs.values));
+    let found = found.map(|(output, value)| {
+        row([
+            "output",
+            &output.name,
+            &format!("{value:?}"),
+            if output.each.is_some() { "its largest" } else { "" },
+        ])
+    });
+    format!("At {}:\n{}", plain(place), table("  ", &given.chain(found).collect::<Vec<_>>()))
 }
 
 /// How a solver's gradients compare with differences.
@@ -217,39 +223,4 @@ fn model(study: &Study) -> Vec<Vec<String>> {
         row(["model", &identity]),
     ]);
     rows
-}
-
-fn plan(study: &Study) -> String {
-    let (settings, problem) = (&study.analysis.settings, &study.problem);
-    let (method, limit_states) = (settings.method.name(), problem.limit_states.len() as u64);
-    let Some(solver) = &study.solver else {
-        return format!(
-            "Planned: {method} on {}; formulas only, so no solver runs.\n",
-            counted(limit_states, "limit state")
-        );
-    };
-    let solved = problem.limit_states.values().filter(|g| !g.outputs.is_empty()).count();
-    // `auto`'s limit states share all their runs but those of their tests.
-    const TEST_RUNS: usize = 12;
-    let cost = settings.typical_cost(
-        problem.solver_variables().len(),
-        problem.variables.len(),
-        solver.model.gradients,
-    );
-    let cases = match &study.plan {
-        Plan::Sweep(_, values) if problem.solver_is_random() => values.len(),
-        Plan::Single | Plan::Sweep(..) | Plan::Design(_) => 1,
-    };
-    let runs = if method == "auto" && solved > 0 && problem.solver_is_random() {
-        cost.runs + TEST_RUNS * (solved - 1)
-    } else {
-        solved * cost.runs
-    };
-    format!(
-        "Planned: {method} on {}, about {} in {}; never more than {} (`max_evaluations`).\n",
-        counted(limit_states, "limit state"),
-        counted((cases * runs).min(study.analysis.max_runs) as u64, "solver run"),
-        counted(cost.rounds as u64, "round"),
-        study.analysis.max_runs,
-    )
 }

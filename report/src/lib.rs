@@ -1,17 +1,19 @@
 //! Studies and results as text, HTML and CSV.
 
 mod check;
+mod cost;
 mod export;
 mod layout;
 mod maps;
+mod outputs;
 mod page;
 mod plans;
 mod status;
 mod summary;
 
-pub use check::{gradients, negatives, trial, understood};
+pub use check::{gradients, inspected, negatives, trial, understood};
 pub use export::RunsCsv;
-pub use layout::counted;
+pub use layout::{counted, plain};
 pub use maps::{field_csv, map_csv, map_vtk};
 pub use page::{finished_page, page, unfinished_page};
 pub use plans::sweep_csv;

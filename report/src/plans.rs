@@ -6,21 +6,27 @@ use betapoint_common::result::{Answer, Design, DesignStatus, Sweep};
 
 use crate::export::{cell, csv, text};
 use crate::layout::{counted, number, plain, row, six_digits, table};
-use crate::summary::answer_rows;
+use crate::summary::case_rows;
 
 /// A table for each limit state and system, and its warnings.
 pub fn sweep(sweep: &Sweep) -> Vec<String> {
     let curve = |(rank, (name, _)): (usize, (&String, _))| {
         let curve =
             sweep.cases.iter().filter_map(|case| Some((case.value, case.answers().nth(rank)?.1)));
-        let rows = answer_rows(&sweep.parameter, curve.clone());
+        let rows = case_rows(&sweep.parameter, curve.clone());
         let warnings: String = merged_warnings(curve)
             .iter()
             .map(|warning| format!("warning: {}\n", plain(warning)))
             .collect();
         format!("{}\n{}{warnings}", plain(name), table("  ", &rows))
     };
-    sweep.cases.iter().take(1).flat_map(|case| case.answers().enumerate()).map(curve).collect()
+    let curves = sweep.cases.iter().take(1).flat_map(|case| case.answers().enumerate()).map(curve);
+    let scatters = sweep.cases.iter().flat_map(|case| {
+        case.outputs.iter().map(|(name, scatter)| {
+            (format!("{name} at {} = {}", sweep.parameter, case.value), scatter.clone())
+        })
+    });
+    curves.chain(crate::outputs::summary(&scatters.collect())).collect()
 }
 
 /// Each warning of a curve once, with the values at which it arose.

@@ -1,7 +1,7 @@
 //! A result as a few short tables.
 
 use betapoint_common::result::{
-    Answer, Evaluations, MapSummary, Progress, Stage, StudyResult, Verdict,
+    Answer, Evaluations, MapSummary, Progress, Sensitivities, Stage, StudyResult, Verdict,
 };
 
 use crate::layout::{counted, number, plain, row, table};
@@ -18,7 +18,9 @@ pub fn summary(result: &StudyResult) -> String {
     blocks.extend(result.answers().next().map(|_| answers(result)));
     blocks.extend(result.answers().flat_map(|(name, answer)| design_points(name, answer)));
 
+    blocks.extend(result.answers().filter_map(|(name, answer)| whole_importance(name, answer)));
     blocks.extend(result.answers().filter_map(|(name, answer)| sensitivities(name, answer)));
+    blocks.extend(crate::outputs::summary(&result.outputs));
     blocks.extend(result.answers().filter_map(|(name, answer)| {
         let map = answer.map.as_ref()?;
         let rows = worst_rows(map, MOST_POINTS + 1);
@@ -66,12 +68,18 @@ pub fn progress(progress: &Progress) -> String {
             name,
             &stage.doing,
             &stage.pf.map_or(String::new(), |pf| format!("pf ≈ {}", number(pf))),
-            &changes(stage),
-            &stage.interval.map_or(String::new(), |ends| ends.map(number).join(" to ")),
+            &stage
+                .interval
+                .map_or(String::new(), |ends| format!("({})", ends.map(number).join(" to "))),
             &stage
                 .design_points
                 .first()
                 .map_or(String::new(), |point| format!("design point at beta {:.2}", point.beta)),
+            &if stage.sensitivities.is_empty() {
+                String::new()
+            } else {
+                format!("pf per std: {}", changes(stage))
+            },
         ])
     });
     format!("round {rounds}: {}\n{}", parts.join(", "), table("  ", &stages.collect::<Vec<_>>()))
@@ -85,17 +93,22 @@ pub(crate) fn changes(stage: &Stage) -> String {
 }
 
 fn answers(result: &StudyResult) -> String {
-    table("", &answer_rows("limit state", result.answers()))
+    let head = row(["limit state", "pf", "95% interval", "beta", "verdict", "method"]);
+    let rows = result.answers().map(|(name, answer)| answer_row(name, answer));
+    table("", &std::iter::once(head).chain(rows).collect::<Vec<_>>())
 }
 
-/// A table of answers, with `heading` above their labels.
-pub(crate) fn answer_rows<'a>(
-    heading: &str,
-    answers: impl Iterator<Item = (impl ToString, &'a Answer)>,
+/// A table of a sweep's answers, by the values of its `parameter`.
+pub(crate) fn case_rows<'a>(
+    parameter: &str,
+    answers: impl Iterator<Item = (f64, &'a Answer)>,
 ) -> Vec<Vec<String>> {
-    let mut rows = vec![row([heading, "pf", "95% interval", "beta", "verdict", "method"])];
-    rows.extend(answers.map(|(label, answer)| answer_row(&label.to_string(), answer)));
-    rows
+    const MOST_DRIVERS: usize = 3;
+    let head = row([parameter, "pf", "95% interval", "beta", "verdict", "method", "drivers"]);
+    let rows = answers.map(|(value, answer)| {
+        [answer_row(&value.to_string(), answer), vec![drivers(answer, MOST_DRIVERS)]].concat()
+    });
+    std::iter::once(head).chain(rows).collect()
 }
 
 fn answer_row(name: &str, answer: &Answer) -> Vec<String> {
@@ -123,32 +136,84 @@ pub(crate) fn worst_rows(map: &MapSummary, most: usize) -> Vec<Vec<String>> {
     std::iter::once(row([&map.of, "position", "pf", "beta", "verdict"])).chain(rows).collect()
 }
 
-/// The scale-free sensitivities, largest first: what is raised, and the change of pf in percent.
-pub(crate) fn ranked_sensitivities(answer: &Answer) -> Vec<(String, f64)> {
-    let variables = answer.sensitivities.scaled.iter().flat_map(|(name, [mean, std])| {
+/// The change of pf, in percent, when something is raised.
+pub(crate) struct Change {
+    pub what: String,
+    pub percent: f64,
+    /// The half-width of its interval, if it has one.
+    pub doubt: Option<f64>,
+}
+
+/// The scale-free sensitivities, largest first.
+pub(crate) fn ranked_sensitivities(answer: &Answer) -> Vec<Change> {
+    let Sensitivities { scaled, elasticities, intervals, .. } = &answer.sensitivities;
+    let change = |what: String, percent: f64, interval: Option<&[f64; 2]>| Change {
+        what,
+        percent,
+        doubt: interval
+            .map(|[low, high]| (percent * (high - low) / (high + low)).abs())
+            .filter(|doubt| doubt.is_finite()),
+    };
+    let variables = scaled.iter().flat_map(|(name, [mean, std])| {
+        let interval = |key: &str| intervals.variables.get(name)?.get(key);
         [
-            (format!("mean of {name}, by 1% of its std"), *mean),
-            (format!("std of {name}, by 1%"), *std),
+            change(format!("mean of {name}, by 1% of its std"), *mean, interval("mean")),
+            change(format!("std of {name}, by 1%"), *std, interval("std")),
         ]
     });
-    let parameters = answer
-        .sensitivities
-        .elasticities
-        .iter()
-        .map(|(name, change)| (format!("{name}, by 1%"), *change));
+    let parameters = elasticities.iter().map(|(name, percent)| {
+        change(format!("{name}, by 1%"), *percent, intervals.parameters.get(name))
+    });
     let mut ranked: Vec<_> = variables.chain(parameters).collect();
-    ranked.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    ranked.sort_by(|a, b| b.percent.abs().total_cmp(&a.percent.abs()));
     ranked
 }
 
+/// What is raised, the change of pf and its interval, for each of `changes`.
+pub(crate) fn change_rows(changes: &[Change]) -> Vec<Vec<String>> {
+    let line = |Change { what, percent, doubt }: &Change| {
+        row([
+            what,
+            &format!("{percent:+.2}%"),
+            &doubt.map_or(String::new(), |doubt| format!("± {doubt:.2}")),
+        ])
+    };
+    changes.iter().map(line).collect()
+}
+
 fn sensitivities(name: &str, answer: &Answer) -> Option<String> {
-    let rows: Vec<_> = ranked_sensitivities(answer)
-        .iter()
-        .take(MOST_VARIABLES)
-        .map(|(what, change)| row([what, &format!("{change:+.2}%")]))
-        .collect();
-    (!rows.is_empty())
-        .then(|| format!("{}: change of pf on raising\n{}", plain(name), table("  ", &rows)))
+    let mut changes = ranked_sensitivities(answer);
+    changes.truncate(MOST_VARIABLES);
+    (!changes.is_empty()).then(|| {
+        format!("{}: change of pf on raising\n{}", plain(name), table("  ", &change_rows(&changes)))
+    })
+}
+
+/// The `most` variables that drive the whole of pf, with their shares.
+pub(crate) fn drivers(answer: &Answer, most: usize) -> String {
+    let leading = answer.drivers().into_iter().take(most).filter(|(_, share)| *share >= 0.005);
+    leading
+        .map(|(name, share)| format!("{name} {:.0}%", 100.0 * share))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+/// What drives the whole of pf, unless the only design point shows just that.
+fn whole_importance(name: &str, answer: &Answer) -> Option<String> {
+    const DIFFERENT: f64 = 0.05;
+    let is_shown = |(variable, share): (&String, &f64)| match &answer.design_points[..] {
+        [only] => {
+            only.importance.get(variable).is_some_and(|shown| (shown - share).abs() < DIFFERENT)
+        }
+        _ => false,
+    };
+    (!answer.importance.iter().all(is_shown)).then(|| {
+        format!(
+            "{}: importance for the whole of pf\n  {}\n",
+            plain(name),
+            plain(&drivers(answer, MOST_VARIABLES))
+        )
+    })
 }
 
 fn design_points(name: &str, answer: &Answer) -> Vec<String> {
@@ -172,7 +237,15 @@ fn design_points(name: &str, answer: &Answer) -> Vec<String> {
                 &percent(rest.iter().map(|((_, share), _)| **share).sum()),
             ]));
         }
-        format!("{}: design point at beta {:.3}\n{}", plain(name), point.beta, table("  ", &rows))
+        let share = point.share.filter(|_| answer.design_points.len() > 1);
+        let share =
+            share.map_or(String::new(), |share| format!(", with {:.0}% of pf", 100.0 * share));
+        format!(
+            "{}: design point at beta {:.3}{share}\n{}",
+            plain(name),
+            point.beta,
+            table("  ", &rows)
+        )
     };
     answer.design_points.iter().take(MOST_POINTS).map(describe).collect()
 }

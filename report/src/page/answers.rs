@@ -6,7 +6,7 @@ use betapoint_common::result::{Answer, DesignPoint, Verdict};
 use super::chart::{Chart, Plot, Style};
 use super::{Block, Card};
 use crate::layout::{number, row};
-use crate::summary::{ranked_sensitivities, worst_rows};
+use crate::summary::{change_rows, ranked_sensitivities, worst_rows};
 
 const MOST_BARS: usize = 10;
 const MOST_ROWS: usize = 40;
@@ -76,27 +76,32 @@ pub fn section(name: &str, answer: &Answer) -> Vec<Block> {
 }
 
 fn drivers(answer: &Answer) -> Vec<Block> {
-    let first = answer.design_points.first().into_iter().flat_map(|point| &point.importance);
     let mut shares: Vec<(String, f64)> =
-        first.map(|(name, share)| (name.clone(), 100.0 * share)).collect();
-    shares.sort_by(|a, b| b.1.total_cmp(&a.1));
+        answer.drivers().into_iter().map(|(name, share)| (name.into(), 100.0 * share)).collect();
     if shares.len() > MOST_BARS {
         let rest = shares.split_off(MOST_BARS - 1);
         shares.push((format!("{} others", rest.len()), rest.iter().map(|(_, share)| share).sum()));
     }
     let mut changes = ranked_sensitivities(answer);
     changes.truncate(MOST_BARS);
+    let bars: Vec<(String, f64)> =
+        changes.iter().map(|change| (change.what.clone(), change.percent)).collect();
     let charts = [
         Chart::bars(
-            "Importance: each variable's share of the uncertainty at the design point",
+            "Importance: each variable's share of the uncertainty, over the whole of pf",
             &shares,
             |share| format!("{share:.1}%"),
         ),
-        Chart::bars("Sensitivity: the change of pf on raising each of these", &changes, |change| {
+        Chart::bars("Sensitivity: the change of pf on raising each of these", &bars, |change| {
             format!("{change:+.2}%")
         }),
     ];
-    titled("What drives it", charts.into_iter().flatten().collect())
+    let mut blocks = titled("What drives it", charts.into_iter().flatten().collect());
+    if changes.iter().any(|change| change.doubt.is_some()) {
+        let head = row(["on raising", "pf changes by", "95% interval"]);
+        blocks.push(Block::Table(std::iter::once(head).chain(change_rows(&changes)).collect()));
+    }
+    blocks
 }
 
 fn titled(title: &str, charts: Vec<Chart>) -> Vec<Block> {
@@ -115,11 +120,24 @@ fn design_points(answer: &Answer) -> Vec<Block> {
 pub fn table_of_points(heading: &str, all: &[DesignPoint], has_fields: bool) -> Vec<Block> {
     let points = &all[..all.len().min(MOST_POINTS)];
     let Some(first) = points.first() else { return Vec::new() };
-    let mut names: Vec<(&String, &f64)> = first.importance.iter().collect();
-    names.sort_by(|a, b| b.1.total_cmp(a.1));
+    let weight = |name: &String| -> f64 {
+        points
+            .iter()
+            .filter_map(|point| Some(point.share.unwrap_or(1.0) * point.importance.get(name)?))
+            .sum()
+    };
+    let mut names: Vec<(&String, f64)> =
+        first.importance.keys().map(|name| (name, weight(name))).collect();
+    names.sort_by(|a, b| b.1.total_cmp(&a.1));
     let head =
         points.iter().flat_map(|point| [format!("at β = {:.3}", point.beta), "importance".into()]);
     let mut rows = vec![std::iter::once("variable".into()).chain(head).collect()];
+    if all.len() > 1 && first.share.is_some() {
+        let shares = points.iter().flat_map(|point| {
+            [format!("{:.0}%", 100.0 * point.share.unwrap_or(0.0)), String::new()]
+        });
+        rows.push(std::iter::once("share of pf".into()).chain(shares).collect());
+    }
     for (name, _) in names.iter().take(MOST_ROWS) {
         let cells = points.iter().flat_map(|point| {
             let share = point.importance.get(*name).map(|share| format!("{:.1}%", 100.0 * share));

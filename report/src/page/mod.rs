@@ -8,13 +8,15 @@ mod chart;
 mod plans;
 mod record;
 
-use betapoint_common::result::{Progress, StudyResult};
+use betapoint_common::result::{Progress, Scatter, StudyResult};
 use betapoint_common::study::Study;
 use chart::Chart;
+use indexmap::IndexMap;
 use minijinja::{Environment, context};
 use serde::Serialize;
 
 use crate::layout::{counted, number, row};
+use crate::outputs::{index_rows, moment_rows};
 
 #[derive(Debug, Serialize)]
 #[serde(tag = "kind", content = "of", rename_all = "snake_case")]
@@ -62,6 +64,7 @@ fn of_result(study: Option<&Study>, result: &StudyResult, when: Option<&str>) ->
     blocks.extend(result.sweep.iter().flat_map(plans::sweep));
     blocks.extend(result.design.iter().flat_map(plans::design));
     blocks.extend(result.answers().flat_map(|(name, answer)| answers::section(name, answer)));
+    blocks.extend(outputs(&result.outputs));
     blocks.extend(record::failures(result.evaluations.failed, &result.failures));
     blocks.extend(study.into_iter().flat_map(record::inputs));
     let cost = crate::summary::cost(&result.evaluations, result.model_digest.is_some());
@@ -69,6 +72,27 @@ fn of_result(study: Option<&Study>, result: &StudyResult, when: Option<&str>) ->
     blocks.extend(record::provenance(&result.version, result.seed, digest, &cost, when));
     blocks.extend(record::source(study, &result.study));
     render(result.title.as_deref(), &blocks)
+}
+
+fn outputs(outputs: &IndexMap<String, Scatter>) -> Vec<Block> {
+    const MOST_VARIABLES: usize = 20;
+    if outputs.is_empty() {
+        return Vec::new();
+    }
+    let text = "A variable's first Sobol index is the share of an output's variance that it causes on \
+        its own. Its total index adds its interactions with the others.";
+    let mut blocks = vec![
+        Block::Heading("The outputs".into()),
+        Block::Table(moment_rows(outputs)),
+        Block::Text(text.into()),
+    ];
+    for (name, scatter) in outputs.iter().filter(|(_, scatter)| !scatter.sobol.is_empty()) {
+        blocks.extend([
+            Block::Subheading(format!("Sobol indices of {name}")),
+            Block::Table(index_rows(scatter, MOST_VARIABLES)),
+        ]);
+    }
+    blocks
 }
 
 /// The report of a campaign with no result: it was running at the time `when`, or had `stopped`.

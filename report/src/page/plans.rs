@@ -5,7 +5,7 @@ use betapoint_common::result::{Answer, Design, DesignStatus, Iteration, Sweep, V
 use super::chart::{Plot, Style};
 use super::{Block, Card, answers};
 use crate::layout::{counted, number};
-use crate::summary::answer_rows;
+use crate::summary::case_rows;
 
 /// Each limit state's and system's answers, by the parameter's value.
 fn curves(sweep: &Sweep) -> Vec<(&String, Vec<(f64, &Answer)>)> {
@@ -81,7 +81,7 @@ pub fn sweep(sweep: &Sweep) -> Vec<Block> {
         [
             Block::Heading(name.clone()),
             Block::Charts(charts.into_iter().flatten().collect()),
-            Block::Table(answer_rows(&sweep.parameter, curve.iter().copied())),
+            Block::Table(case_rows(&sweep.parameter, curve.iter().copied())),
         ]
     };
     curves(sweep).into_iter().flat_map(section).collect()
