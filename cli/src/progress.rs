@@ -44,4 +44,8 @@ impl Observer for Display {
     fn warning(&self, warning: &str) {
         self.bar.suspend(|| note(&format!("warning: {warning}")));
     }
+
+    fn hint(&self, hint: &str) {
+        self.bar.suspend(|| note(&format!("hint: {hint}")));
+    }
 }

@@ -50,4 +50,8 @@ impl Observer for LiveReport<'_> {
     fn warning(&self, warning: &str) {
         self.next.warning(warning);
     }
+
+    fn hint(&self, hint: &str) {
+        self.next.hint(hint);
+    }
 }

@@ -8,4 +8,6 @@ pub trait Observer {
     fn progress(&self, progress: &Progress);
     /// Something that the user should know now.
     fn warning(&self, warning: &str);
+    /// A way to finish sooner. It has no bearing on the result.
+    fn hint(&self, _hint: &str) {}
 }

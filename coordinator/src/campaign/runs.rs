@@ -11,6 +11,7 @@ use betapoint_common::run::{Failure, Inputs, Outcome};
 use betapoint_common::study::Solver;
 use betapoint_proto::v1::File;
 use betapoint_reliability::Interrupt;
+use betapoint_reliability::methods::Method;
 
 use super::{Campaign, Observer};
 use crate::dispatch::{CampaignId, Workload};
@@ -22,6 +23,9 @@ use crate::store::{Selection, Store, StoreError};
 /// How often the observer hears of progress, and a cancellation is noticed.
 const PULSE: Duration = Duration::from_millis(100);
 
+/// Beyond this width, a study takes no fewer rounds.
+const WIDEST: usize = 256;
+
 pub struct Runs<'a> {
     campaign: &'a Campaign,
     observer: &'a dyn Observer,
@@ -32,6 +36,9 @@ pub struct Runs<'a> {
     /// run fails, the set-up is at fault and not the structure.
     first: OnceCell<Inputs>,
     last_report: Cell<Option<Instant>>,
+    /// The round that the observer last heard of.
+    last_round: Cell<u64>,
+    has_suggested_width: Cell<bool>,
     /// What the user has been told, for the result.
     pub warnings: RefCell<Vec<String>>,
 }
@@ -39,7 +46,7 @@ pub struct Runs<'a> {
 impl<'a> Runs<'a> {
     pub fn open(campaign: &'a Campaign, observer: &'a dyn Observer) -> Result<Self, Stop> {
         let (sender, updates) = mpsc::channel();
-        let (first, last_report, warnings) = Default::default();
+        let (first, last_report, last_round, has_suggested_width, warnings) = Default::default();
         let runs = Self {
             campaign,
             observer,
@@ -48,6 +55,8 @@ impl<'a> Runs<'a> {
             updates,
             first,
             last_report,
+            last_round,
+            has_suggested_width,
             warnings,
         };
         campaign.study.solver.as_ref().map_or(Ok(()), |solver| runs.subscribe(solver, sender))?;
@@ -118,6 +127,33 @@ impl<'a> Runs<'a> {
         }
     }
 
+    /// Suggests a `width` once, if a round of so many `runs` leaves most of the workers' slots idle.
+    fn suggest_width(&self, runs: usize) -> Result<(), Stop> {
+        /// With fewer slots, wider rounds would save no time.
+        const FEWEST_SLOTS: usize = 24;
+        let study = &self.campaign.study;
+        let is_auto =
+            study.analysis.settings.method == Method::Auto && study.problem.solver_is_random();
+        let Some(solver) =
+            study.solver.as_ref().filter(|_| is_auto && !self.has_suggested_width.get())
+        else {
+            return Ok(());
+        };
+        let workers = self.campaign.hub.ask(|state| state.dispatcher.workers())?;
+        let free = workers.iter().filter(|worker| worker.connected && worker.usable);
+        let slots: usize =
+            free.map(|worker| (worker.cpus / solver.limits.cpus.max(1)) as usize).sum();
+        if slots >= FEWEST_SLOTS && 2 * runs.max(study.width().unwrap_or(0)) < slots {
+            self.has_suggested_width.set(true);
+            self.observer.hint(&format!(
+                "this round keeps only {runs} of {slots} slots busy; `--width {}` makes fewer, \
+                 wider rounds, and goes on from the runs so far",
+                slots.min(WIDEST)
+            ));
+        }
+        Ok(())
+    }
+
     /// Keeps a failed run's folder, and stops the campaign if it was the first.
     fn failed(
         &self,
@@ -161,11 +197,16 @@ impl Runner for Runs<'_> {
             let first = first.clone();
             self.campaign.hub.ask(move |state| state.forget_failure(id, first))??;
         }
+        let (runs, mut is_first_arrival) = (inputs.len(), true);
         self.campaign.hub.tell(move |state| state.want(id, inputs));
         while outstanding > 0 {
             let arrivals = match self.updates.recv_timeout(PULSE) {
                 Ok(Update::Reused(arrivals)) => arrivals,
                 Ok(Update::Ran(arrival, run, files)) => {
+                    // By now the workers have joined.
+                    if std::mem::take(&mut is_first_arrival) {
+                        self.suggest_width(runs)?;
+                    }
                     if let Outcome::Failed(failure) = &arrival.outcome {
                         self.failed(&arrival.inputs, failure, run, &files)?;
                     }
@@ -194,6 +235,11 @@ impl Runner for Runs<'_> {
 
     fn report(&self, progress: &Progress) -> Result<(), Stop> {
         let cancelled = self.campaign.cancel.0.is_raised();
+        let is_new_round =
+            self.last_round.replace(progress.evaluations.rounds) != progress.evaluations.rounds;
+        if is_new_round && self.model.is_some() {
+            tracing::debug!("{}", betapoint_report::progress(progress).trim_end());
+        }
         if cancelled || self.last_report.get().is_none_or(|last| last.elapsed() >= PULSE) {
             self.last_report.set(Some(Instant::now()));
             self.observer.progress(progress);

@@ -105,4 +105,8 @@ impl Observer for Entry {
         tracing::warn!("campaign {}: {warning}", status.id);
         status.warnings.push(warning.into());
     }
+
+    fn hint(&self, hint: &str) {
+        self.warning(hint);
+    }
 }
