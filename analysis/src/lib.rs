@@ -9,6 +9,7 @@ mod case;
 mod design;
 mod fields;
 mod gradients;
+mod imports;
 mod limit_state;
 mod map;
 mod memory;
@@ -55,6 +56,7 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         let single = std::slice::from_ref(&study.problem);
         match &study.plan {
             Plan::Single => {
+                imports::audit(context, single).await;
                 let case =
                     case::analyse(context, &study.problem, single, study.analysis.settings.method)
                         .await;

@@ -8,7 +8,7 @@ use futures::future::join_all;
 
 use crate::auto::have_same_fields;
 use crate::session::Context;
-use crate::{case, outputs};
+use crate::{case, imports, outputs};
 
 /// The problem at each of `values`. Reading the study has tried each.
 fn problems(context: Context<'_>, parameter: &str, values: &[f64]) -> Vec<Arc<Problem>> {
@@ -20,6 +20,7 @@ fn problems(context: Context<'_>, parameter: &str, values: &[f64]) -> Vec<Arc<Pr
 /// The cases go side by side. They share one surrogate, unless the parameter changes a field.
 pub async fn sweep(context: Context<'_>, parameter: &str, values: &[f64]) -> Sweep {
     let problems = problems(context, parameter, values);
+    imports::audit(context, &problems).await;
     let together = if problems.iter().all(|other| have_same_fields(&problems[0], other)) {
         problems.len()
     } else {

@@ -5,6 +5,7 @@ mod client;
 mod cluster;
 mod error;
 mod examples;
+mod import;
 mod init;
 mod local;
 mod logging;
@@ -50,6 +51,7 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
             Command::Solve(args) => solve::solve(&args),
             Command::Schema => show(&betapoint_common::study::schema()),
             Command::Completions { shell } => show(&args::completions(shell)),
+            Command::Import(args) => import::import(args),
             Command::Init(args) => init::init(&args),
             Command::Logs(args) => stored::show(&args, Product::Logs, "").await,
             Command::Salvage(args) => stored::salvage(&args),

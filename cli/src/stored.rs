@@ -90,7 +90,11 @@ pub fn forget(args: &args::Forget) -> Result<ExitCode, Error> {
         (args.outdated, Selection::Outdated),
     ];
     let groups = groups.into_iter().filter(|(chosen, _)| *chosen).map(|(_, selection)| selection);
-    let mut forgotten = Vec::new();
+    let mut forgotten = if args.imported {
+        store.forget_imported().map_err(Error::in_campaign(&folder))?
+    } else {
+        Vec::new()
+    };
     for selection in groups.chain(args.run.iter().copied().map(Selection::Run)) {
         forgotten.extend(store.forget(&selection).map_err(Error::in_campaign(&folder))?);
     }

@@ -2,6 +2,7 @@
 
 pub mod detail;
 pub mod formula;
+pub mod import;
 pub mod mesh;
 pub mod model;
 pub mod number;

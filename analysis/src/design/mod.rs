@@ -13,8 +13,8 @@ use betapoint_reliability::methods::Method;
 use check::Check;
 use space::Designs;
 
-use crate::outputs;
 use crate::session::{Context, DONE};
+use crate::{imports, outputs};
 
 /// The name of the optimisation in the progress.
 const STAGE: &str = "design";
@@ -33,6 +33,7 @@ struct Ending<'a> {
 pub async fn optimise(context: Context<'_>, plan: &study::Design) -> (Case, Design) {
     let space = Designs::new(context, plan);
     let everywhere = space.around(&plan.task.start, 1.0);
+    imports::audit(context, &everywhere).await;
     let ending = if context.study.designs_on_surrogate() && seek::is_possible(&everywhere) {
         seek::optimise(&space).await
     } else {

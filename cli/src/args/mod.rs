@@ -46,6 +46,8 @@ pub enum Command {
     Report(Stored),
     /// Print every stored run as CSV, or one of the result's tables
     Export(Export),
+    /// Store runs that were made elsewhere, for `auto` to learn from
+    Import(Import),
     /// Print the inputs and logs of the failed runs that are kept
     Logs(Stored),
     /// Remove stored runs, so that they are run again when needed
@@ -123,6 +125,17 @@ pub struct Export {
 }
 
 #[derive(Debug, Args)]
+pub struct Import {
+    #[command(flatten)]
+    pub study: StudyArgs,
+    /// A CSV file or Dakota's tabular file, with a column for each input and output of the solver
+    pub file: PathBuf,
+    /// The folder for the store [default: STUDY-STEM.campaign beside the study]
+    #[arg(long, value_name = "DIR")]
+    pub campaign: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
 pub struct Init {
     /// The folder to write into [default: here, or for an example a folder of its name]
     pub dir: Option<PathBuf>,
@@ -148,6 +161,9 @@ pub struct Forget {
     /// The runs of earlier versions of the model
     #[arg(long, group = "which")]
     pub outdated: bool,
+    /// The runs that were imported
+    #[arg(long, group = "which")]
+    pub imported: bool,
     /// The runs with these numbers, as `export` shows them
     #[arg(long, group = "which", value_name = "NUMBER", num_args = 1..)]
     pub run: Vec<u64>,

@@ -11,6 +11,7 @@ mod commands;
 mod design;
 mod failures;
 mod harness;
+mod import;
 mod interfaces;
 mod manual;
 mod maps;

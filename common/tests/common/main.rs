@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, reason = "a helper that panics fails its test")]
 
 mod formula;
+mod import;
 mod study;
 mod tables;
 mod template;

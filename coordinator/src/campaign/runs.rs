@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use betapoint_analysis::{Journal, Load, Nearness, News, Runner, Stop};
 use betapoint_common::model::Digest;
 use betapoint_common::result::Progress;
-use betapoint_common::run::{Failure, Inputs, Outcome};
+use betapoint_common::run::{Failure, Inputs, Outcome, Run};
 use betapoint_common::study::Solver;
 use betapoint_proto::v1::File;
 use betapoint_reliability::Interrupt;
@@ -283,6 +283,10 @@ impl Journal for Runs<'_> {
 
     fn runs(&self, last: u64, most: usize) -> Result<Vec<(Inputs, Outcome)>, Stop> {
         self.in_store(move |store, model| store.runs_of(model, last, most))
+    }
+
+    fn imported(&self, most: usize) -> Result<Vec<Run>, Stop> {
+        self.in_store(move |store, model| store.imported(model, most))
     }
 }
 

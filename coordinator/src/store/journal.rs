@@ -109,7 +109,7 @@ impl Store {
         Ok(runs)
     }
 
-    fn id_of(&self, model: &Digest) -> i64 {
+    pub(super) fn id_of(&self, model: &Digest) -> i64 {
         self.models.get(model).map_or(0, |(id, _)| *id)
     }
 }

@@ -3,6 +3,7 @@
 //! The store holds raw solver outputs, never limit-state values, so that a changed threshold,
 //! method or distribution reuses every run that still applies.
 
+mod imports;
 mod journal;
 mod lock;
 mod salvage;
@@ -24,6 +25,10 @@ pub const FILE: &str = "store.sqlite";
 /// What [`decode`] reads.
 const SELECT: &str =
     "SELECT id, model, inputs, outcome, attempts, seconds, worker, checksum FROM runs";
+
+/// The number of the next run, whether it is made here or imported.
+const NEXT_ID: &str =
+    "1 + max((SELECT coalesce(max(id), 0) FROM runs), (SELECT coalesce(max(id), 0) FROM imports))";
 
 /// Why the store cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -207,10 +212,10 @@ impl Store {
         self.lock.confirm()?;
         let transaction = self.connection.unchecked_transaction()?;
         let mut stored = Vec::new();
-        let mut insert = transaction.prepare_cached(
-            "INSERT INTO runs (model, inputs, failed, outcome, attempts, seconds, worker, checksum)
-             VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
-        )?;
+        let mut insert = transaction.prepare_cached(&format!(
+            "INSERT INTO runs (id, model, inputs, failed, outcome, attempts, seconds, worker, checksum)
+             VALUES ({NEXT_ID}, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
+        ))?;
         for run in runs {
             let model = self.models.get(&run.key.model).map(|(id, _)| id);
             let (inputs, outcome) = (
@@ -237,11 +242,13 @@ impl Store {
         Ok(stored)
     }
 
-    /// The next thousand runs after the one numbered `after`, in the order in which they finished.
+    /// The next thousand runs after the one numbered `after`, in the order in which they finished
+    /// or were imported.
     pub fn runs_after(&self, after: u64) -> Result<Vec<StoredRun>, StoreError> {
-        let mut query = self
-            .connection
-            .prepare_cached(&format!("{SELECT} WHERE id > ? ORDER BY id LIMIT 1000"))?;
+        let mut query = self.connection.prepare_cached(&format!(
+            "{SELECT} WHERE id > ?1 UNION ALL {} WHERE id > ?1 ORDER BY id LIMIT 1000",
+            imports::SELECT
+        ))?;
         let runs = query.query_and_then([after as i64], |row| {
             let model: i64 = row.get(1)?;
             let known = self.models.iter().find(|(_, (id, _))| *id == model);
@@ -266,10 +273,21 @@ impl Store {
         if *selection == Selection::All {
             self.connection.execute_batch("DELETE FROM notes; DELETE FROM points")?;
         }
-        let mut delete =
-            self.connection.prepare(&format!("DELETE FROM runs WHERE {condition} RETURNING id"))?;
-        let ids = delete.query_map([value], |row| row.get(0).map(|id: i64| id as u64))?;
-        Ok(ids.collect::<Result<_, _>>()?)
+        // Only a run of our own can be tried again.
+        let tables = if matches!(selection, Selection::FailedOf(_)) {
+            &["runs"][..]
+        } else {
+            &["runs", "imports"]
+        };
+        let mut forgotten = Vec::new();
+        for table in tables {
+            let mut delete = self
+                .connection
+                .prepare(&format!("DELETE FROM {table} WHERE {condition} RETURNING id"))?;
+            let ids = delete.query_map([value], |row| row.get(0).map(|id: i64| id as u64))?;
+            forgotten.extend(ids.collect::<Result<Vec<_>, _>>()?);
+        }
+        Ok(forgotten)
     }
 }
 

@@ -4,11 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use betapoint_common::model::Model;
-use betapoint_common::run::StoredRun;
+use betapoint_common::run::Run;
 use rusqlite::Connection;
 
 use super::lock::Lock;
-use super::{FILE, SELECT, Store, StoreError, connect, decode};
+use super::{FILE, SELECT, Store, StoreError, connect, decode, imports};
 
 /// No run takes less of the file, which bounds the runs' numbers if the store cannot say.
 const LEAST_BYTES: u64 = 40;
@@ -37,19 +37,34 @@ pub fn salvage(folder: &Path) -> Result<(usize, PathBuf), StoreError> {
         store.begin(&model)?;
         models.push((id, model.digest()));
     }
-    let last = old.query_row("SELECT max(id) FROM runs", [], |row| row.get::<_, i64>(0));
-    let last = last.ok().filter(|&last| last < 1 << 32).unwrap_or((size / LEAST_BYTES) as i64);
+    let last = |table: &str| {
+        let last = old.query_row(&format!("SELECT coalesce(max(id), 0) FROM {table}"), [], |row| {
+            row.get::<_, i64>(0)
+        });
+        last.ok().filter(|&last| last < 1 << 32).unwrap_or((size / LEAST_BYTES) as i64)
+    };
     // One at a time, since a scan would end at the first bad page.
-    let read = |id: i64| -> Option<StoredRun> {
-        let mut query = old.prepare_cached(&format!("{SELECT} WHERE id = ?")).ok()?;
+    let read = |select: &str, id: i64| -> Option<Run> {
+        let mut query = old.prepare_cached(&format!("{select} WHERE id = ?")).ok()?;
         let mut rows = query.query([id]).ok()?;
         let row = rows.next().ok()??;
-        decode(row, &models.iter().find(|(id, _)| row.get(1) == Ok(*id))?.1).ok()
+        Some(decode(row, &models.iter().find(|(id, _)| row.get(1) == Ok(*id))?.1).ok()?.run)
+    };
+    let batches = |select: &'static str, last: i64| {
+        let batch = move |first: i64| {
+            (first..=last.min(first + 9999)).filter_map(|id| read(select, id)).collect::<Vec<Run>>()
+        };
+        (1..=last).step_by(10_000).map(batch)
     };
     let mut saved = 0;
-    for first in (1..=last).step_by(10_000) {
-        let runs: Vec<StoredRun> = (first..=last.min(first + 9999)).filter_map(read).collect();
-        saved += store.insert(runs.iter().map(|stored| &stored.run))?.len();
+    for runs in batches(SELECT, last("runs")) {
+        saved += store.insert(&runs)?.len();
+    }
+    // A store of format 1 has no such table.
+    if old.prepare(imports::SELECT).is_ok() {
+        for runs in batches(imports::SELECT, last("imports")) {
+            saved += store.insert_imported(&runs)?;
+        }
     }
     let transaction = store.connection.transaction()?;
     super::journal::record_stored_runs(&transaction)?;

@@ -43,6 +43,18 @@ const MIGRATIONS: [&str; 2] = [
         checksum INTEGER NOT NULL,
         PRIMARY KEY (model, key)
     ) STRICT;
+    CREATE TABLE imports (            -- runs made elsewhere; they are numbered along with `runs`
+        id       INTEGER PRIMARY KEY,
+        model    INTEGER NOT NULL REFERENCES models (id),
+        inputs   BLOB NOT NULL,
+        failed   INTEGER NOT NULL,
+        outcome  TEXT NOT NULL,
+        attempts INTEGER NOT NULL,
+        seconds  REAL NOT NULL,
+        worker   TEXT NOT NULL,       -- names the table that they came from
+        checksum INTEGER NOT NULL,
+        UNIQUE (model, inputs)
+    ) STRICT;
 ",
 ];
 
