@@ -8,7 +8,7 @@ use betapoint_common::study::StudyError;
 use betapoint_coordinator::Stop;
 use betapoint_coordinator::store::StoreError;
 use betapoint_proto::access::AccessError;
-use betapoint_worker::WorkerError;
+use betapoint_worker::{InspectError, WorkerError};
 use miette::{GraphicalReportHandler, GraphicalTheme};
 use tonic::Code;
 
@@ -26,6 +26,8 @@ pub enum Error {
     Stopped(#[from] Stop),
     #[error(transparent)]
     Worker(#[from] WorkerError),
+    #[error(transparent)]
+    Inspect(#[from] InspectError),
     #[error(transparent)]
     Io(#[from] io::Error),
     #[error(transparent)]

@@ -7,6 +7,7 @@ mod error;
 mod examples;
 mod import;
 mod init;
+mod inspect;
 mod local;
 mod logging;
 mod output;
@@ -52,6 +53,7 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
             Command::Schema => show(&betapoint_common::study::schema()),
             Command::Completions { shell } => show(&args::completions(shell)),
             Command::Import(args) => import::import(args),
+            Command::Inspect(args) => inspect::inspect(&args),
             Command::Init(args) => init::init(&args),
             Command::Logs(args) => stored::show(&args, Product::Logs, "").await,
             Command::Salvage(args) => stored::salvage(&args),

@@ -92,7 +92,7 @@ impl Runner {
     }
 
     /// The outputs, or else why the solver failed.
-    fn attempt(
+    pub fn attempt(
         &self,
         wrapper: &Wrapper,
         folder: &Path,

@@ -48,6 +48,8 @@ pub enum Command {
     Export(Export),
     /// Store runs that were made elsewhere, for `auto` to learn from
     Import(Import),
+    /// Run the solver once, at a design point or a stored run, and keep its folder
+    Inspect(Inspect),
     /// Print the inputs and logs of the failed runs that are kept
     Logs(Stored),
     /// Remove stored runs, so that they are run again when needed
@@ -131,6 +133,30 @@ pub struct Import {
     /// A CSV file or Dakota's tabular file, with a column for each input and output of the solver
     pub file: PathBuf,
     /// The folder for the store [default: STUDY-STEM.campaign beside the study]
+    #[arg(long, value_name = "DIR")]
+    pub campaign: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub struct Inspect {
+    #[command(flatten)]
+    pub study: StudyArgs,
+    /// The folder to run the solver in; it must be new or empty
+    #[arg(long, value_name = "DIR")]
+    pub into: PathBuf,
+    /// At the design point of this limit state or system [default: the likeliest to fail]
+    #[arg(long, value_name = "LIMIT_STATE")]
+    pub at: Option<String>,
+    /// Which of its design points, counting from 1 [default: the one with most of pf]
+    #[arg(long, value_name = "N")]
+    pub point: Option<usize>,
+    /// In a sweep, the value of the case
+    #[arg(long, value_name = "VALUE", allow_negative_numbers = true)]
+    pub case: Option<f64>,
+    /// At the inputs of this stored run instead, as `export` numbers them
+    #[arg(long, value_name = "N", conflicts_with_all = ["at", "point", "case"])]
+    pub run: Option<u64>,
+    /// The campaign's folder [default: STUDY-STEM.campaign beside the study]
     #[arg(long, value_name = "DIR")]
     pub campaign: Option<PathBuf>,
 }

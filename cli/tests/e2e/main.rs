@@ -12,6 +12,7 @@ mod design;
 mod failures;
 mod harness;
 mod import;
+mod inspect;
 mod interfaces;
 mod manual;
 mod maps;
