@@ -1,10 +1,12 @@
 //! The time and memory of whole commands, on the binary that is built beside this one.
 
 use std::fs;
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use betapoint_benchmarks::{Error, example};
+use betapoint_common::result::StudyResult;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -14,13 +16,17 @@ struct Measured {
     stdout: String,
 }
 
-/// Runs the binary in a fresh folder that holds `files`. `STUDY` in `arguments` is that example's.
-fn measure(arguments: &str, study: &str, files: &[(&str, &str)]) -> Result<Measured, Error> {
+/// Runs the binary in a fresh folder that holds `files`. `STUDY` in `arguments` is `study`.
+fn measure(
+    arguments: &str,
+    study: impl AsRef<Path>,
+    files: &[(&str, &str)],
+) -> Result<Measured, Error> {
     let folder = TempDir::new()?;
     files.iter().try_for_each(|(name, text)| fs::write(folder.path().join(name), text))?;
     let words = arguments
         .split_whitespace()
-        .map(|word| if word == "STUDY" { example(study) } else { word.into() });
+        .map(|word| if word == "STUDY" { study.as_ref() } else { word.as_ref() });
     let (start, log) = (Instant::now(), folder.path().join("stdout"));
     let mut command = Command::new(std::env::current_exe()?.with_file_name("betapoint"));
     let mut child = command
@@ -48,8 +54,18 @@ fn measure(arguments: &str, study: &str, files: &[(&str, &str)]) -> Result<Measu
     })
 }
 
+/// The result of the study `file` of an example.
+pub fn example_result(name: &str, file: &str, seed: u64) -> Result<StudyResult, Error> {
+    let run = measure(
+        &format!("run STUDY --campaign here --json --seed {seed}"),
+        example(name).with_file_name(file),
+        &[],
+    )?;
+    Ok(serde_json::from_str(&run.stdout)?)
+}
+
 pub fn lever() -> Result<(), Error> {
-    let run = measure("run STUDY --campaign here --json", "fatigue-lever", &[])?;
+    let run = measure("run STUDY --campaign here --json", example("fatigue-lever"), &[])?;
     let result: Value = serde_json::from_str(&run.stdout)?;
     let (nodes, runs) = (
         &result["limit_states"]["sound"]["map"]["locations"],
@@ -74,7 +90,7 @@ pub fn adjoint() -> Result<(), Error> {
         let once = || {
             measure(
                 &format!("run STUDY --campaign here --json --jobs 1 {flags}"),
-                "plate-with-hole",
+                example("plate-with-hole"),
                 &[],
             )
         };

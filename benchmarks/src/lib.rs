@@ -3,6 +3,7 @@
 pub mod building;
 pub mod generator;
 pub mod problems;
+pub mod questions;
 pub mod score;
 pub mod solver;
 

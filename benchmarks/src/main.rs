@@ -1,5 +1,6 @@
 //! Prints the figures of `docs/benchmarks.md`.
 
+mod beyond;
 mod commands;
 mod computing;
 mod dispatch;
@@ -47,6 +48,10 @@ enum Suite {
     Awkward,
     /// Problems on which nothing was tuned
     HeldOut,
+    /// Designs, a sweep, Sobol indices and a map, beside their known answers
+    Questions,
+    /// The intervals of the engineering problems' derivatives
+    Sensitivities,
     /// The example seismic-building
     Building,
     /// The time for the maps of the example fatigue-lever
@@ -80,6 +85,10 @@ fn main() -> Result<(), Error> {
         Suite::Rotated => problems::rotated()?,
         Suite::Awkward => problems::awkward()?,
         Suite::HeldOut => problems::held_out()?,
+        Suite::Questions => {
+            return beyond::questions(cli.from..cli.from + cli.seeds as u64, &cli.only);
+        }
+        Suite::Sensitivities => return beyond::sensitivities(cli.from, &cli.only),
         Suite::Building => return seismic_building(cli.from..cli.from + cli.seeds as u64),
         Suite::Lever => return commands::lever(),
         Suite::Adjoint => return commands::adjoint(),

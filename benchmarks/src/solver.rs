@@ -3,7 +3,7 @@
 use betapoint_analysis::{self as analysis, Arrival, News, Runner, Stop};
 use betapoint_common::formula::{Formula, Operand};
 use betapoint_common::result::{Progress, StudyResult};
-use betapoint_common::run::{Failure, Inputs, Outcome, Outputs};
+use betapoint_common::run::{Array, Failure, Inputs, Outcome, Outputs};
 use betapoint_common::study::{Source, Study};
 
 use crate::Error;
@@ -32,20 +32,59 @@ pub fn analyse(study: &Study, formulas: &[&str]) -> Result<StudyResult, Error> {
 /// A function from inputs to outputs, as a solver.
 pub struct InProcess<F>(pub F);
 
+/// The same for a solver with one array output, whose nodes count from 0.
+pub struct OfArray<F>(pub F);
+
+fn answer_each(
+    inputs: Vec<Inputs>,
+    listener: &mut dyn FnMut(News) -> Result<(), Stop>,
+    solve: &dyn Fn(&[f64]) -> Outputs,
+) -> Result<(), Stop> {
+    inputs.into_iter().try_for_each(|inputs| {
+        let outputs = solve(&inputs.values());
+        let outcome = if outputs.values.iter().all(|value| value.is_finite()) {
+            Outcome::Succeeded(outputs)
+        } else {
+            Outcome::Failed(Failure { reason: "not finite".into(), log: String::new() })
+        };
+        listener(News::Arrived(Arrival { inputs, outcome, attempts: 1 }))
+    })
+}
+
+impl<F: Fn(&[f64]) -> Vec<f64>> Runner for OfArray<F> {
+    fn run(
+        &self,
+        inputs: Vec<Inputs>,
+        listener: &mut dyn FnMut(News) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        answer_each(inputs, listener, &|inputs| {
+            let values = self.0(inputs);
+            Outputs {
+                values: vec![values.iter().copied().fold(f64::NEG_INFINITY, f64::max)],
+                arrays: vec![Array {
+                    ids: (0..values.len() as u64).collect(),
+                    values,
+                    ..Array::default()
+                }],
+                ..Outputs::default()
+            }
+        })
+    }
+
+    fn report(&self, _: &Progress) -> Result<(), Stop> {
+        Ok(())
+    }
+}
+
 impl<F: Fn(&[f64]) -> Vec<f64>> Runner for InProcess<F> {
     fn run(
         &self,
         inputs: Vec<Inputs>,
         listener: &mut dyn FnMut(News) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
-        inputs.into_iter().try_for_each(|inputs| {
-            let values = self.0(&inputs.values());
-            let outcome = if values.iter().all(|value| value.is_finite()) {
-                Outcome::Succeeded(Outputs { values, ..Outputs::default() })
-            } else {
-                Outcome::Failed(Failure { reason: "not finite".into(), log: String::new() })
-            };
-            listener(News::Arrived(Arrival { inputs, outcome, attempts: 1 }))
+        answer_each(inputs, listener, &|inputs| Outputs {
+            values: self.0(inputs),
+            ..Outputs::default()
         })
     }
 

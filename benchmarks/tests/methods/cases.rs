@@ -1,18 +1,15 @@
 //! Ordinary studies with a failure region or a shape that is easy to get wrong.
 
 use betapoint_benchmarks::problems::Problem;
-use betapoint_benchmarks::solver;
+use betapoint_benchmarks::questions;
 use betapoint_common::result::{StudyResult, Verdict};
 use betapoint_reliability::normal::{between, cdf};
 
-use crate::{named, near, of_formulas, overrides, verified};
+use crate::{named, near, of_formulas, verified};
 
-/// The result of `text`, with a solver whose outputs `y0` and up are `formulas`.
+/// The result of `text`, with these further keys of its `model`.
 fn solved(text: &str, model: &str, formulas: &[&str], seed: u64) -> StudyResult {
-    let names: Vec<String> = (0..formulas.len()).map(|rank| format!("y{rank}")).collect();
-    let text = format!("{text}\n[model]\ncommand = ['solver']\noutputs = {names:?}\n{model}");
-    solver::analyse(&solver::study(&text, &overrides(&format!("seed={seed}"))).unwrap(), formulas)
-        .unwrap()
+    questions::solved(&format!("{model}\n{text}"), formulas, seed).unwrap()
 }
 
 fn normals(count: usize) -> String {

@@ -7,6 +7,7 @@ mod auto;
 mod cases;
 mod figures;
 mod generator;
+mod questions;
 mod sampling;
 mod sensitivities;
 mod systems;

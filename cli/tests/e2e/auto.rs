@@ -118,12 +118,46 @@ fn a_running_campaign_shows_its_pf_design_point_and_sensitivities() {
 }
 
 #[test]
-fn a_changed_threshold_begins_with_the_stored_runs() {
+fn a_changed_threshold_costs_one_round() {
     let project = cantilever();
     let (first, moved) = (project.run(""), project.run("--set limit_states.g=y-0.2"));
-    assert!(runs(&moved) < runs(&first), "{} after {}", runs(&moved), runs(&first));
+    assert!(moved["evaluations"]["rounds"] == 1 && runs(&moved) <= 45, "{}", moved["evaluations"]);
+    assert_eq!(moved["evaluations"]["reused"], runs(&first));
     let again = project.run("--set limit_states.g=y-0.2");
     assert_eq!((runs(&again), &again["limit_states"]), (0, &moved["limit_states"]));
+}
+
+#[test]
+fn runs_of_another_method_distribution_or_constant_teach_too() {
+    let project = cantilever();
+    let fresh = runs(&cantilever().run(""));
+    let sampled = "--method monte-carlo --set analysis.samples=60 --set variables.P.mean=1100 --set variables.Q.std=200";
+    project.attempt(sampled);
+    let result = project.run("");
+    near(&result["limit_states"]["g"]["pf"], CANTILEVER_PF, 0.1);
+    assert!(
+        runs(&result) < fresh && result["evaluations"]["reused"].as_u64() >= Some(60),
+        "{}",
+        result["evaluations"]
+    );
+
+    // Every stored run has another length than this study's.
+    let constant = project.run("--set variables.L=103");
+    near(
+        &constant["limit_states"]["g"]["pf"],
+        cantilever().run("--set variables.L=103")["limit_states"]["g"]["pf"].as_f64().unwrap(),
+        0.12,
+    );
+    assert!(constant["evaluations"]["reused"].as_u64() >= Some(60), "{}", constant["evaluations"]);
+}
+
+#[test]
+fn idle_slots_bring_a_hint_and_change_no_answer() {
+    let many = cantilever().attempt("--jobs 64").expect(0).says("`--width 64`");
+    assert_eq!(many.json()["limit_states"], cantilever().run("--jobs 1")["limit_states"]);
+    let wide = cantilever().attempt("--jobs 64 --width 64").expect(0);
+    assert!(!wide.stderr.contains("hint") && wide.json()["evaluations"]["rounds"] == 2, "{wide:?}");
+    cantilever().attempt("--width 0").expect(2).says("width");
 }
 
 #[test]

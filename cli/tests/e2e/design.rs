@@ -54,22 +54,30 @@ fn a_parameter_of_the_solver_costs_a_run_only_if_asked_for() {
 }
 
 #[test]
-fn a_threshold_sweep_costs_half_of_separate_studies() {
+fn a_threshold_sweep_takes_300_runs_and_is_smooth() {
     let truss = Project::example("ten-bar-truss");
     let result = truss.betapoint("run sweep.toml --json").expect(0).json();
-    let (cases, mut separately) = (result["sweep"]["cases"].as_array().unwrap(), 0);
-    for case in cases {
-        let alone = truss.run(&format!("--campaign {0} --set parameters.limit={0}", case["value"]));
-        near(
-            &case["limit_states"]["deflection"]["pf"],
-            number(&alone["limit_states"]["deflection"]["pf"]),
-            0.15,
-        );
-        separately += runs(&alone);
-    }
-    println!("sweep {} against {separately}", runs(&result));
-    at_most(&result, separately / 2);
-    assert_eq!((cases.len(), truss.read("sweep.campaign/sweep.csv").lines().count()), (10, 11));
+    at_most(&result, 300);
+    let answers: Vec<&Value> = result["sweep"]["cases"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|case| &case["limit_states"]["deflection"])
+        .collect();
+    assert_eq!((answers.len(), truss.read("sweep.campaign/sweep.csv").lines().count()), (10, 11));
+    near(&answers[2]["pf"], 0.13954, 0.05);
+    near(
+        &answers[9]["pf"],
+        number(&truss.run("--set parameters.limit=21.5")["limit_states"]["deflection"]["pf"]),
+        0.1,
+    );
+    let betas: Vec<f64> = answers.iter().map(|answer| number(&answer["beta"])).collect();
+    assert!(
+        betas.windows(3).all(|three| (three[0] + three[2] - 2.0 * three[1]).abs() < 0.05),
+        "{betas:?}"
+    );
+    assert!(answers.iter().all(|answer| number(&answer["importance"]["A1"]) > 0.3));
+    truss.betapoint("run sweep.toml").expect(0).says("drivers").says("0 solver runs");
 }
 
 /// A design study whose limit states `g1` and up are `formulas`, worked out by awk.
@@ -128,10 +136,15 @@ fn mathematical() -> Project {
 fn the_mathematical_problem_is_solved_and_resumes() {
     let project = mathematical();
     let first = project.run("");
-    optimal(&first, 6.72891, 0.002, 475);
+    optimal(&first, 6.72891, 0.002, 160);
     let again = project.run("");
     assert_eq!((runs(&again), &again["design"]), (0, &first["design"]));
+    optimal(&mathematical().run("--set design.method=decoupled"), 6.72891, 0.002, 475);
     optimal(&mathematical().run("--set design.method=double-loop"), 6.72891, 0.002, 2000);
+
+    let short = mathematical();
+    short.attempt("--set analysis.max_evaluations=45").expect(3);
+    optimal(&short.run(""), 6.72891, 0.002, 250);
 }
 
 #[test]
@@ -154,13 +167,13 @@ fn the_cantilever_is_solved() {
         &formulas,
         &design,
     );
-    optimal(&project.run(""), 9.21131, 0.002, 690);
+    optimal(&project.run(""), 9.21131, 0.002, 200);
 }
 
 #[test]
 fn the_truss_is_designed_on_calculix() {
     let truss = Project::example("ten-bar-truss");
-    optimal(&truss.betapoint("run design.toml --json").expect(0).json(), 9327.4, 0.003, 1550);
+    optimal(&truss.betapoint("run design.toml --json").expect(0).json(), 9327.4, 0.002, 300);
     let result: Value = serde_json::from_str(&truss.read("design.campaign/result.json")).unwrap();
     let areas = (1..=10).map(|i| {
         format!(

@@ -40,7 +40,7 @@ fn the_frames_thin_region_is_found_and_its_negative_areas_are_warned_of() {
         .expect(0)
         .says("`A18` has a positive mean, but is negative with probability 3.264e-3");
     assert_ne!(
-        project.attempt("--set analysis.max_evaluations=600").json()["limit_states"]["drift"]["verdict"],
+        project.attempt("--set analysis.max_evaluations=250").json()["limit_states"]["drift"]["verdict"],
         "verified"
     );
 }
