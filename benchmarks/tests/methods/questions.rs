@@ -1,6 +1,7 @@
 //! What one surrogate answers besides pf: sweeps, designs, sensitivities, indices and maps.
 
 use betapoint_benchmarks::questions::{self, solved};
+use betapoint_benchmarks::solver::{OfArray, study};
 use betapoint_common::result::{DesignStatus, StudyResult};
 use betapoint_reliability::normal::{cdf, pdf};
 
@@ -82,6 +83,24 @@ fn a_design_keeps_clear_of_collapse_and_its_objective_and_margins_are_the_solver
     near(design.values["d"], 3.0, 0.015);
     near(design.objective, design.values["d"].powi(2), 1e-9);
     near(design.constraints["room"].achieved, design.values["d"].powi(2) - 4.0, 1e-9);
+}
+
+#[test]
+fn a_design_for_every_node_balances_the_nodes_that_bind() {
+    let text = "[variables]
+        a = { distribution = 'normal', mean = 'd1', std = 0.1 }
+        b = { distribution = 'normal', mean = 'd2', std = 0.1 }
+        [model]\ncommand = ['solver']\ninputs = ['a', 'b']\noutputs = ['s[]']
+        [limit_states]\ng = '1 - s'\n[design]\nminimize = 'd1 + d2'\nconstraints.g = { pf = 2e-3 }
+        variables = { d1 = { start = 4, lower = 1, upper = 6 }, d2 = { start = 4, lower = 1, upper = 6 } }";
+    let stresses = |x: &[f64]| vec![2.0 / x[0], 3.0 / x[1], 1.0 / (x[0] + x[1])];
+    let result =
+        betapoint_analysis::analyse(&study(text, &[]).unwrap(), &OfArray(stresses)).unwrap();
+    let design = result.design.unwrap();
+    assert_eq!(design.status, DesignStatus::Optimal, "{design:?}");
+    // Each of the two takes half of pf.
+    near(design.objective, 5.0 + 0.2 * 3.0902, 0.002);
+    near(result.limit_states[0].map.as_ref().unwrap().worst[1].pf, 1e-3, 0.15);
 }
 
 #[test]

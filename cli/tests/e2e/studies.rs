@@ -1,5 +1,7 @@
 //! The fatigue, fracture and seismic examples, each beside an independent answer.
 
+use std::f64::consts::PI;
+
 use rand_distr::{Distribution, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::SeedableRng;
@@ -130,4 +132,38 @@ fn the_fragility_curve_rises_and_agrees_with_monte_carlo() {
         let [low, high] = [0, 1].map(|end| sampled["interval"][end].as_f64().unwrap());
         assert!((low..=high).contains(&own["pf"].as_f64().unwrap()), "{own} and {sampled}");
     }
+}
+
+#[test]
+fn the_torque_arm_has_a_beams_stress_and_keeps_its_mesh_in_any_shape() {
+    let project = Project::example("torque-arm");
+    let mesh = |shape: &str| {
+        let meshed =
+            project.program("python3").arg("mesh.py").args(shape.split(' ')).output().unwrap();
+        let elements =
+            project.read("mesh.inp").split_once("*ELEMENT").map(|(_, rest)| rest.to_owned());
+        (
+            elements.filter(|_| meshed.status.success()),
+            project.read("mass.txt").trim().parse::<Value>().unwrap(),
+        )
+    };
+    let (elements, mass) = mesh("0 0 0 0 0 0 0 0");
+    // A trapezium and two half discs, less two holes and the slot.
+    near(
+        &mass,
+        7.8e-3 * (42.0 * 9.62 + PI * (0.5 * (5.42f64.powi(2) + 4.2f64.powi(2)) - 23.25) - 26.0),
+        0.005,
+    );
+    assert!(elements.is_some() && mesh("-1 -0.6 1 -2 -5 2 2.5 -0.5").0 == elements);
+    assert_eq!(mesh("0 -1.5 0 0 0 3 0 0").0, None);
+
+    // One run, at the first design. The clamped hole raises the stress above that of the section beside it.
+    let result = project
+        .attempt("--method form --set design.max_iterations=1 --set analysis.max_evaluations=1")
+        .expect(3);
+    assert_eq!(result.json()["design"]["status"], "unresolved");
+    let largest: f64 = project.exported()[0]["stress"].parse().unwrap();
+    let (depth, moment) = (2.0 * 52.5, 5066.0 * 360.0);
+    let nominal = 6.0 * moment / (10.0 * depth * depth) + 2789.0 / (10.0 * depth);
+    assert!(nominal < largest && largest < 1.5 * nominal, "{largest} beside {nominal}");
 }
