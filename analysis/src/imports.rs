@@ -6,6 +6,7 @@ use betapoint_common::number;
 use betapoint_common::run::Outputs;
 use betapoint_common::study::Problem;
 use betapoint_reliability::Standard;
+use betapoint_reliability::auto::{Lesson, surprises};
 use futures::future::join_all;
 
 use crate::auto::Layout;
@@ -55,7 +56,7 @@ async fn table(
         ));
     }
     let scales = Scales::of(&near);
-    let chosen = chosen(&near, &scales);
+    let chosen = chosen(&near, &scales, suspects(context, &layout, &near));
     let inputs: Vec<_> = chosen.iter().map(|run| Some(run.inputs.clone())).collect();
     let Ok(repeated) = context.session.outputs(&inputs).await else {
         warn("its runs are not used, since the budget is too small to repeat a few; raise `max_evaluations`".into());
@@ -70,8 +71,8 @@ async fn table(
         &pairs().filter_map(|(imported, own)| Some((imported?, own))).collect::<Vec<_>>(),
     ) {
         warn(format!(
-            "its runs are not used, because {how}; check its units, and that it is of this model. \
-             `betapoint forget --imported` removes it"
+            "its runs are not used, because {how}; check the units of its inputs and outputs, \
+             and that every row is of this model. `betapoint forget --imported` removes it"
         ));
         near.clear();
     } else if pairs().any(|(imported, own)| imported.is_none() && own.is_some()) {
@@ -116,9 +117,26 @@ impl Scales {
     }
 }
 
-/// The runs to repeat: the two with the most extreme outputs, which shows rows in other units, two
-/// from the body of the table, and one that failed.
-fn chosen<'a>(runs: &[&'a Known], scales: &Scales) -> Vec<&'a Known> {
+/// Those of `runs` that fit the others least, as a few rows of another version of the model do.
+fn suspects<'a>(context: Context<'_>, layout: &Layout, runs: &[&'a Known]) -> Vec<&'a Known> {
+    const MOST: usize = 3;
+    let lesson = |run: &&'a Known| {
+        let outputs = run.outputs.as_ref()?.values.clone();
+        Some((*run, Lesson::new(layout.of_inputs(&run.inputs.values())?, Some(outputs))))
+    };
+    let (runs, lessons): (Vec<&Known>, Vec<Lesson>) = runs.iter().filter_map(lesson).unzip();
+    let mut ranked = Vec::from_iter(runs.into_iter().zip(surprises(
+        &layout.coordinates,
+        &lessons,
+        &context.session.interrupt(),
+    )));
+    ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+    ranked.into_iter().take(MOST).map(|(run, _)| run).collect()
+}
+
+/// The runs to repeat: the `suspects`, the two with the most extreme outputs, one from the middle of
+/// the table, and one that failed.
+fn chosen<'a>(runs: &[&'a Known], scales: &Scales, suspects: Vec<&'a Known>) -> Vec<&'a Known> {
     let succeeded: Vec<&Known> = runs.iter().copied().filter(|run| run.outputs.is_some()).collect();
     let extreme = |sign: f64| {
         let distance = |run: &Known| {
@@ -129,9 +147,17 @@ fn chosen<'a>(runs: &[&'a Known], scales: &Scales) -> Vec<&'a Known> {
         };
         succeeded.iter().max_by(|a, b| distance(a).total_cmp(&distance(b)))
     };
-    let body = [1, 3].map(|quarter| succeeded.get(quarter * succeeded.len() / 4));
-    let failed = runs.iter().find(|run| run.outputs.is_none());
-    body.into_iter().chain([extreme(-1.0), extreme(1.0), failed]).flatten().copied().collect()
+    let (middle, failed) =
+        (succeeded.get(succeeded.len() / 2), runs.iter().find(|run| run.outputs.is_none()));
+    let mut chosen: Vec<&Known> = [middle, extreme(-1.0), extreme(1.0), failed]
+        .into_iter()
+        .flatten()
+        .copied()
+        .chain(suspects)
+        .collect();
+    chosen.sort_by_key(|run| &run.inputs);
+    chosen.dedup_by_key(|run| &run.inputs);
+    chosen
 }
 
 /// How the solver contradicts a table, if it does. `pairs` has imported runs with their repeats.

@@ -53,9 +53,9 @@ pub fn read(bytes: &[u8], model: &Model) -> Result<RunTable, TableError> {
     let first = first.ok_or_else(|| error(1, "the file is empty"))?;
     let (header, mut body) =
         (Header::new(&rows[first], &names)?, Vec::from_iter(&rows[first + 1..]));
-    let mut table = RunTable::default();
+    let (mut table, is_export) = (RunTable::default(), header.ours("worker").is_some());
     if let Some((column, last)) =
-        header.ours("model").filter(|_| header.ours("worker").is_some()).zip(body.last().copied())
+        header.ours("model").filter(|_| is_export).zip(body.last().copied())
     {
         // An export has the runs of every model that its campaign has had. A digest may read as a number.
         let digest =
@@ -78,7 +78,11 @@ pub fn read(bytes: &[u8], model: &Model) -> Result<RunTable, TableError> {
         return Err(error(header.line, "there is no row below the header"));
     }
     let is_unused = |(column, heading): &(usize, &&str)| {
-        !heading.is_empty() && !header.columns.contains(column)
+        !heading.is_empty()
+            && !header.columns.contains(column)
+            && !["status", "model", "reason"]
+                .iter()
+                .any(|name| header.ours(name) == Some(*column) && is_export)
     };
     let unused: Vec<&str> =
         header.headings.iter().enumerate().filter(is_unused).map(|(_, heading)| *heading).collect();

@@ -247,7 +247,17 @@ fn design_points(name: &str, answer: &Answer) -> Vec<String> {
             table("  ", &rows)
         )
     };
-    answer.design_points.iter().take(MOST_POINTS).map(describe).collect()
+    let (shown, rest) = answer.design_points.split_at(answer.design_points.len().min(MOST_POINTS));
+    let more = rest.first().map(|_| {
+        let share: f64 = rest.iter().filter_map(|point| point.share).sum();
+        format!(
+            "{}: {} in result.json, with {:.0}% of pf\n",
+            plain(name),
+            counted(rest.len() as u64, "more design point"),
+            100.0 * share
+        )
+    });
+    shown.iter().map(describe).chain(more).collect()
 }
 
 pub(crate) fn cost(count: &Evaluations, has_model: bool) -> String {

@@ -69,7 +69,17 @@ fn an_export_a_spreadsheet_and_dakotas_table_each_teach_and_can_be_forgotten() {
 #[test]
 fn a_table_in_the_wrong_units_is_warned_of_and_changes_no_answer() {
     type Change = fn(usize, [f64; 4]) -> [f64; 4];
-    let changes: [(Change, &str); 5] = [
+    let changes: [(Change, &str); 7] = [
+        (
+            |rank, [e, i, p, y]| {
+                [e, i, p, if rank % 6 == 2 && (9.0..16.0).contains(&y) { 0.7 * y } else { y }]
+            },
+            "the solver gives `y`",
+        ),
+        (
+            |rank, [e, i, p, y]| [e, i, p, if rank == 9 { 0.9 * y } else { y }],
+            "the solver gives `y`",
+        ),
         (|_, [e, i, p, y]| [e, i, p, y / 1000.0], "the solver gives `y`"),
         (|_, [e, i, p, y]| [e, i, p, y * 0.96], "the solver gives `y`"),
         (

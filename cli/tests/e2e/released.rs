@@ -51,7 +51,7 @@ fn each_campaign_has_all_its_runs_and_gives_its_answers_again() {
         if fixture.starts_with("v1") && answers(&old)[0]["method"] == "auto" {
             // The stored runs teach today's `auto`, and only fresh ones test it.
             assert!(
-                answers(&new)[0]["steps"][0].as_str().unwrap().contains("stored before"),
+                answers(&new)[0]["steps"][0].as_str().unwrap().contains("made before"),
                 "{new}"
             );
             assert!(new["evaluations"]["reused"].as_u64().unwrap() >= runs(&old) / 2, "{new}");

@@ -26,6 +26,7 @@ mod learnt;
 pub mod locations;
 mod model;
 mod offsets;
+mod outliers;
 pub mod outputs;
 mod plan;
 mod polish;
@@ -44,6 +45,7 @@ use futures::future::LocalBoxFuture;
 pub(crate) use learn::hypercube;
 pub use learnt::Learnt;
 pub use model::{AtPoints, Formulas, Model, Point, Target};
+pub use outliers::surprises;
 pub use record::Record;
 use verifier::Verifier;
 

@@ -11,7 +11,7 @@ use crate::random::Seed;
 /// The steps towards the answer of `track`, by a surrogate that began with `inherited` runs.
 pub fn steps(record: &Record, track: &Track, inherited: usize) -> Vec<String> {
     let earlier = if inherited > 0 {
-        format!(", and from {inherited} that were stored before")
+        format!(", and from {inherited} that were made before")
     } else {
         String::new()
     };
