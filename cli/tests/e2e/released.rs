@@ -5,7 +5,8 @@ use serde_json::Value;
 use crate::harness::{Project, copy_folder, near, repository, runs, wait_until};
 
 /// The fixtures in `cli/tests/stores` that are not a coordinator's state folder.
-const CAMPAIGNS: [&str; 6] = ["v1", "v1-arrays", "v1-auto", "v1-design", "v1-failed", "v1-sweep"];
+const CAMPAIGNS: [&str; 7] =
+    ["v1", "v1-arrays", "v1-auto", "v1-design", "v1-failed", "v1-sweep", "v2-auto-imported"];
 
 fn copy_of(fixture: &str) -> Project {
     let project = Project::new("");

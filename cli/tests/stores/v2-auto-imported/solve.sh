@@ -1,0 +1,1 @@
+awk 'BEGIN { printf "y = %.15g\n", {{ R }} - ({{ S }}) }'
