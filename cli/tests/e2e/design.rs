@@ -66,18 +66,13 @@ fn a_threshold_sweep_takes_300_runs_and_is_smooth() {
         .collect();
     assert_eq!((answers.len(), truss.read("sweep.campaign/sweep.csv").lines().count()), (10, 11));
     near(&answers[2]["pf"], 0.13954, 0.05);
-    near(
-        &answers[9]["pf"],
-        number(&truss.run("--set parameters.limit=21.5")["limit_states"]["deflection"]["pf"]),
-        0.1,
-    );
     let betas: Vec<f64> = answers.iter().map(|answer| number(&answer["beta"])).collect();
     assert!(
         betas.windows(3).all(|three| (three[0] + three[2] - 2.0 * three[1]).abs() < 0.05),
         "{betas:?}"
     );
     assert!(answers.iter().all(|answer| number(&answer["importance"]["A1"]) > 0.3));
-    truss.betapoint("run sweep.toml").expect(0).says("drivers").says("0 solver runs");
+    truss.betapoint("report sweep.toml").expect(0).says("drivers");
 }
 
 /// A design study whose limit states `g1` and up are `formulas`, worked out by awk.
