@@ -37,11 +37,10 @@ Tool = Callable[[Problem, str], Outcome]
 
 HERE = Path(__file__).resolve().parent
 SETS = {"engineering": "engineering.json", "published": "problems.json"}
-TIME_LIMIT = 120
-#: The runs that active learning may add. Its default of 100 is too few for many problems.
-MOST_ADDED = 300
-#: The seconds after which it adds no more.
-LEARNING_TIME = 30
+TIME_LIMIT = 300
+#: The samples of each level of subset simulation, while active learning chooses its runs and for its
+#: last estimate. With the default of 10,000 throughout, most problems would pass the time limit.
+LEARNING_SAMPLES, FINAL_SAMPLES = 2000, 40_000
 #: EGRA's global search does not end in reasonable time above this many variables.
 EGRA_MOST_VARIABLES = 6
 
@@ -153,13 +152,16 @@ def active_learning(event: Any, count: int) -> float:
     fitter.run()
     sampler = ot.SubsetSampling(event)
     sampler.setKeepSample(True)
+    sampler.setMaximumOuterSampling(LEARNING_SAMPLES)
     criterion = experimental.ActiveLearningUFunction(0.0, 2.0)
     learner = experimental.ActiveLearningReliabilityAlgorithm(fitter, sampler, criterion)
-    learner.setMaximumIterations(MOST_ADDED)
-    # It stops by itself before the time limit, so that it still has an estimate.
-    learner.setMaximumTimeDuration(LEARNING_TIME)
     learner.run()
-    return float(learner.getResult().getProbabilityEstimate())
+    surrogate = learner.getResult().getGprResult().getMetaModel()
+    predicted = ot.CompositeRandomVector(surrogate, event.getAntecedent())
+    final = ot.SubsetSampling(ot.ThresholdEvent(predicted, ot.LessOrEqual(), 0))
+    final.setMaximumOuterSampling(FINAL_SAMPLES)
+    final.run()
+    return float(final.getResult().getProbabilityEstimate())
 
 
 def egra(problem: Problem, _: str) -> Outcome:
