@@ -143,9 +143,18 @@ impl Mesh {
             };
             let malformed = || format!("line {count} is not in the .frd format");
             match (line.get(..3), section) {
-                (Some(" -1"), "2C") => self
-                    .nodes
-                    .push(node(columns(3, 10).next(), columns(13, 12)).ok_or_else(malformed)?),
+                (Some(" -1"), "2C") => {
+                    let id = columns(3, 10).next().and_then(|id| id.parse().ok());
+                    let mut position = [0.0; 3];
+                    let values = number::touching(line.get(13..).unwrap_or_default());
+                    position
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(coordinate, value)| *coordinate = value);
+                    let id =
+                        id.filter(|_| position.iter().all(|coordinate| coordinate.is_finite()));
+                    self.nodes.push((id.ok_or_else(malformed)?, position));
+                }
                 (Some(" -1"), "3C") => {
                     let id = columns(3, 10)
                         .next()

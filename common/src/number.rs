@@ -30,22 +30,35 @@ pub fn scientific(value: f64, decimals: usize) -> String {
 }
 
 /// `value` right-aligned in exactly `width` characters, with a decimal point and as many digits
-/// as fit. `None` if fewer than three would.
+/// as fit. `None` if fewer than two would.
 pub fn in_width(value: f64, width: usize) -> Option<String> {
     let plain = (0..=width.min(20)).map(|decimals| match decimals {
         0 => format!("{value:.0}."),
         _ => format!("{value:.decimals$}"),
     });
-    let scientific = (1..DIGITS).map(|decimals| format!("{value:.decimals$e}"));
+    let usual = plain.chain((1..DIGITS).map(|decimals| format!("{value:.decimals$e}")));
+    // Moving the point, as in `-.208e-9` or `208.e9`, can shorten the exponent and so save a digit.
+    let moved = (0..4).flat_map(|decimals| {
+        let text = format!("{:.decimals$e}", value.abs()).replace('.', "");
+        let (digits, exponent) = text.split_once('e').unwrap_or_default();
+        let (sign, exponent) = (if value < 0.0 { "-" } else { "" }, exponent.parse().unwrap_or(0));
+        [
+            format!("{sign}.{digits}e{}", exponent + 1),
+            format!("{sign}{digits}.e{}", exponent - decimals as i32),
+        ]
+    });
     let error =
         |text: &String| text.parse().map_or(f64::INFINITY, |read: f64| (read - value).abs());
-    let best = Some(written(value)).filter(|text| text.len() <= width).or_else(|| {
-        plain
-            .chain(scientific)
-            .filter(|text| text.len() <= width)
-            .min_by(|a, b| error(a).total_cmp(&error(b)))
-    })?;
-    (error(&best) <= 5e-3 * value.abs()).then(|| format!("{best:>width$}"))
+    let best = |texts: &mut dyn Iterator<Item = String>, share: f64| {
+        let fitting =
+            texts.filter(|text| text.len() <= width && error(text) <= share * value.abs());
+        fitting.min_by(|a, b| error(a).total_cmp(&error(b)))
+    };
+    let text = Some(written(value))
+        .filter(|text| text.len() <= width)
+        .or_else(|| best(&mut usual.clone(), 5e-3))
+        .or_else(|| best(&mut usual.chain(moved), 5e-2))?;
+    Some(format!("{text:>width$}"))
 }
 
 /// The number of significant digits in the shortest decimal form of `value`.
@@ -104,4 +117,22 @@ pub fn leading(text: &str) -> Option<usize> {
     let bare_exponent =
         fraction > 0 && is(end, b"+-") && digits(end + 1) == 3 && !is(end + 4, b".");
     Some(if bare_exponent { end + 4 } else { end })
+}
+
+/// The numbers of a row of a `.frd` file. They touch, and some Windows builds give the exponent three
+/// digits, as in `-4.10000E-0032.50000E-003`. One that cannot be read is NaN, and ends the row.
+pub fn touching(row: &str) -> impl Iterator<Item = f64> {
+    let mut rest = row;
+    std::iter::from_fn(move || {
+        rest = Some(rest.trim_start()).filter(|rest| !rest.is_empty())?;
+        let Some(length) = leading(rest).filter(|&length| !rest[length..].starts_with('#')) else {
+            rest = "";
+            return Some(f64::NAN);
+        };
+        // A digit before a second point is the next number's.
+        let (number, next) =
+            rest.split_at((length - usize::from(rest[length..].starts_with('.'))).max(1));
+        rest = next;
+        Some(read(number).unwrap_or(f64::NAN))
+    })
 }

@@ -16,6 +16,18 @@ fn filters_fill_fixed_width_fields() {
     assert!(render(b"{{ y }}", 1.0).is_err());
 }
 
+#[test]
+fn a_narrow_field_keeps_as_many_digits_as_any_form_has() {
+    for (x, text) in [
+        (-2.0752e-10, "-.208e-9"),
+        (-2.0752e-15, "-2.1e-15"),
+        (-2.0752e11, "-2.08e11"),
+        (1.0 / 3.0, "0.333333"),
+    ] {
+        assert_eq!(render(b"{{ x|width(8) }}", x).unwrap(), text.as_bytes());
+    }
+}
+
 proptest! {
     #![proptest_config(crate::seeded())]
 
@@ -31,6 +43,13 @@ proptest! {
         prop_assert!(text.len() <= 20 && text.contains('.'), "{}", text);
         prop_assert_eq!(number::read(&text), Some(number::rounded(x)));
         prop_assert!((number::rounded(x) - x).abs() <= 5e-12 * x.abs());
+    }
+
+    #[test]
+    fn touching_numbers_are_parted_with_two_and_three_digits_of_exponent(values in prop::collection::vec((-9.9..9.9f64, -99..99i32), 1..7), digits in 2..=3usize) {
+        let texts: Vec<String> = values.iter().map(|(mantissa, exponent)| format!("{mantissa:.5}E{exponent:+0width$}", width = digits + 1)).collect();
+        let row: String = texts.iter().map(|text| format!("{text:>12}")).collect();
+        prop_assert_eq!(number::touching(&row).collect::<Vec<_>>(), texts.iter().map(|text| text.parse().unwrap()).collect::<Vec<f64>>());
     }
 
     #[test]
