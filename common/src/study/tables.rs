@@ -33,7 +33,8 @@ pub fn expand(
         return Ok(());
     };
     let place = Place::of(key);
-    let mut table = Reader { rows: attached.rows(&place, &name)?, place, name, lines };
+    let rows = attached.rows(&place, &name)?;
+    let mut table = Reader { rows, place, name, lines, warnings: &mut attached.warnings };
     if table.rows.iter().flat_map(|(_, cells)| cells).all(|cell| cell.number().is_none()) {
         return Err(table.fault(1, "the table has no numbers".into(), "is this the right sheet?"));
     }
@@ -57,6 +58,7 @@ struct Reader<'a> {
     name: String,
     rows: Vec<Row>,
     lines: &'a mut Lines,
+    warnings: &'a mut Vec<String>,
 }
 
 impl Reader<'_> {
@@ -87,7 +89,7 @@ impl Reader<'_> {
                 "head the variables' names with it",
             )
         })?;
-        let mut variables = Table::new();
+        let (mut variables, mut unknown) = (Table::new(), indexmap::IndexSet::new());
         for (line, cells) in self.rows[start + 1..].iter().filter(|row| keys(&row.1) != header) {
             let name = cells.get(named).and_then(Cell::text);
             let name = name.ok_or_else(|| {
@@ -117,6 +119,12 @@ impl Reader<'_> {
                         ));
                     }
                     key if REMARKS.contains(&key) || NAMES.contains(&key) => {}
+                    key if key != "distribution"
+                        && key != "cdf"
+                        && !keys_of_any().any(|known| known == key) =>
+                    {
+                        unknown.insert(key);
+                    }
                     key if key != "cov" && matches!(cell, Cell::Share(_)) => {
                         return Err(self.fault(
                             *line,
@@ -138,20 +146,6 @@ impl Reader<'_> {
                             "remove one",
                         ));
                     }
-                    key if key != "distribution"
-                        && key != "cdf"
-                        && !keys_of_any().any(|known| known == key) =>
-                    {
-                        let help = format!(
-                            "{}; a column for people is headed `note`, `unit` or `description`",
-                            suggest::among(key, keys_of_any())
-                        );
-                        return Err(self.fault(
-                            self.rows[start].0,
-                            format!("unknown column `{key}`"),
-                            help,
-                        ));
-                    }
                     key => _ = entry.insert(key.into(), value),
                 }
             }
@@ -167,6 +161,14 @@ impl Reader<'_> {
             }
             self.lines.insert(self.place.key(name), format!("{}, line {line}", self.name));
         }
+        self.warnings.extend(unknown.into_iter().map(|key| {
+            let like = Some(suggest::among(key, keys_of_any())).filter(|help| help.ends_with('?'));
+            format!(
+                "{}, line {line}: unknown column `{key}`, which is passed over; {}",
+                self.name,
+                like.as_deref().unwrap_or("a column for people can be headed `note`")
+            )
+        }));
         Ok(variables.into())
     }
 

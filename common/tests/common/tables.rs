@@ -52,12 +52,25 @@ fn tables_mean_the_same_in_any_layout() {
 }
 
 #[test]
+fn an_unknown_column_is_passed_over_and_named() {
+    let extra = VARIABLES.replace('\n', ",12%\n").replacen("12%", "owner", 1);
+    assert_eq!(understood(&extra, MATRIX).unwrap(), understood(VARIABLES, MATRIX).unwrap());
+    // If it held something that is needed, the error shows the warning.
+    for variables in [
+        &VARIABLES.replace("std", "spread"),
+        "name,distribution,mean (ln),sd (ln)\na,lognormal,6,0.1",
+    ] {
+        let error = understood(variables, MATRIX).unwrap_err();
+        assert!(error.help.unwrap().contains("v.csv, line 1: unknown column"), "{}", error.message);
+    }
+}
+
+#[test]
 fn what_is_doubtful_in_a_table_is_refused_with_its_line() {
     for (old, new, message) in [
         ("0.25", "0,25", "v.csv, line 2: column 5 has no heading"),
         ("2,0.5", "2,\"0,5\"", "v.csv, line 3: `0,5` has a decimal comma"),
         ("\nc,gumbel", "\n\n\nc,gumble", "v.csv, line 6: unknown distribution `gumble`"),
-        ("std", "spread", "v.csv, line 1: unknown column `spread`"),
         (&MATRIX[6..], "", "no numbers"),
         ("\nc,gumbel", "\nb,gumbel", "v.csv, line 4: `b` is listed twice"),
         ("b,0.3,1", "b,0.4,1", "m.csv, line 3: `b` and `a` have both 0.3 and 0.4"),
@@ -73,7 +86,6 @@ fn what_is_doubtful_in_a_table_is_refused_with_its_line() {
     for (variables, matrix, message) in [
         (VARIABLES, "a,b,-0,8", "line 1: the row is not two names"),
         (VARIABLES, "A,B,0.3\na,c,0.1", "unknown variable `A`"),
-        ("name,distribution,mean (ln),sd (ln)\na,lognormal,6,0.1", MATRIX, "unknown column"),
         ("name;distribution;mean;cov;source\na;normal;90.001;7%;4.2", MATRIX, "or thousands"),
     ] {
         let error = understood(variables, matrix).unwrap_err();
