@@ -80,7 +80,7 @@ pub fn read(bytes: &[u8], model: &Model) -> Result<RunTable, TableError> {
     let is_unused = |(column, heading): &(usize, &&str)| {
         !heading.is_empty()
             && !header.columns.contains(column)
-            && !["status", "model", "reason"]
+            && !["status", "model", "reason", "cause"]
                 .iter()
                 .any(|name| header.ours(name) == Some(*column) && is_export)
     };

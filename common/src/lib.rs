@@ -1,11 +1,14 @@
 //! The study file, formulas, and the types that coordinator and worker share.
 
+pub mod cause;
 pub mod detail;
 pub mod formula;
+pub mod handling;
 pub mod import;
 pub mod mesh;
 pub mod model;
 pub mod number;
+pub mod remarks;
 pub mod result;
 pub mod run;
 pub mod sheet;

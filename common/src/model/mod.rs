@@ -1,7 +1,9 @@
 //! A solver as the coordinator describes it to its workers.
 
 mod bundle;
+mod formatted;
 mod interface;
+mod program;
 mod rule;
 mod template;
 
@@ -10,7 +12,8 @@ use std::time::Duration;
 
 pub use bundle::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES};
 pub use interface::{Interface, Protocol, Server};
-pub use rule::{Each, FailurePattern, Output, Pick, Rule};
+pub use program::Program;
+pub use rule::{Choice, Each, FailurePattern, Output, Pick, Rule};
 use serde::{Deserialize, Serialize};
 pub(crate) use template::MOST_BYTES as MOST_TEMPLATE_BYTES;
 pub use template::{Template, TemplateError};
@@ -61,6 +64,12 @@ pub struct Model {
     /// The file in a run's folder that holds the mesh of its array outputs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mesh: Option<InnerPath>,
+    /// The user's name for the solver's version.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub version: Option<String>,
+    /// Whether a Dakota driver gets its parameters in the APREPRO format.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub aprepro: bool,
 }
 
 impl Model {
@@ -90,6 +99,8 @@ impl Model {
             ("command", !self.commands().eq(earlier.commands())),
             ("interface", self.interface != earlier.interface),
             ("mesh", self.mesh != earlier.mesh),
+            ("version", self.version != earlier.version),
+            ("aprepro", self.aprepro != earlier.aprepro),
             ("env", self.env != earlier.env),
             ("inputs", (&self.inputs, self.json_inputs) != (&earlier.inputs, earlier.json_inputs)),
             ("outputs", self.outputs != earlier.outputs),

@@ -16,6 +16,37 @@ pub struct Output {
     /// Set if it is an array, with a number for each row that the rule finds.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub each: Option<Each>,
+    /// Which of the things that the rule finds.
+    #[serde(default, skip_serializing_if = "Choice::is_default")]
+    pub choice: Choice,
+}
+
+/// Which of a file's matches, rows or blocks an output is.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Choice {
+    /// Of the matches of a text or a regex, or of the rows of a bare column.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub take: Option<Pick>,
+    /// CalculiX's step, from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step: Option<usize>,
+    /// Its time, or the frequency of a harmonic step.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
+    /// The mode whose shape is meant.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mode: Option<u64>,
+    /// Of the increments, frequencies and steps that are left. Without it, the last.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub over: Option<Pick>,
+}
+
+impl Choice {
+    fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// How an array output's rows are told apart.
@@ -50,7 +81,7 @@ pub enum Rule {
         /// Which of its values.
         pick: Pick,
     },
-    /// The last block of a name in a CalculiX `.dat` or `.frd` file.
+    /// A block of a name in a CalculiX `.dat` or `.frd` file.
     Calculix {
         /// The block's name, such as `displacements` or `DISP`.
         block: String,

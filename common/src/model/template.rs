@@ -11,7 +11,7 @@ use minijinja::value::ValueKind;
 use minijinja::{AutoEscape, Environment, Error, ErrorKind, UndefinedBehavior, Value};
 use regex::Regex;
 
-use super::{groups, is_element};
+use super::{formatted, groups, is_element};
 use crate::{formula, number, text};
 
 /// The last 256 code points stand for hidden bytes.
@@ -93,6 +93,11 @@ impl Template {
             .iter()
             .map(|name| (name.clone(), lines.get(name.as_str()).copied().unwrap_or(1)))
             .collect()
+    }
+
+    /// The first line on which it does arithmetic on a field that a filter has made text of.
+    pub(crate) fn line_with_arithmetic_on_text(&self) -> Option<usize> {
+        formatted::line_with_arithmetic(&self.source)
     }
 
     /// Whether `name` is a function or constant that every template has.

@@ -186,6 +186,29 @@ pub struct ModelTable {
     pub keep_failed: Option<Number>,
     /// `unknown`, or `failure` if a failed run means collapse.
     pub on_failure: Option<String>,
+    /// Only the failed runs that show one of these are collapses.
+    #[serde(default)]
+    pub collapse_if: Vec<OrTable<String, SymptomEntry>>,
+    /// A failed run that shows one of these is never stored, and is tried again after a pause.
+    #[serde(default)]
+    pub wait_if: Vec<OrTable<String, SymptomEntry>>,
+    /// The most runs at one time, such as the number of licences.
+    pub max_parallel: Option<Number>,
+    /// Any text. Runs of another version are not reused.
+    pub version: Option<Number>,
+    /// Whether a Dakota driver gets the APREPRO format.
+    #[serde(default)]
+    pub aprepro: bool,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table with `exit`, `signal` or `regex`")]
+pub struct SymptomEntry {
+    pub exit: Option<i32>,
+    pub signal: Option<i32>,
+    pub regex: Option<String>,
+    /// Where `regex` is looked for, if not in the solver's standard output and error.
+    pub file: Option<String>,
 }
 
 impl ModelTable {
@@ -222,6 +245,12 @@ pub struct OutputEntry {
     pub component: Option<Number>,
     pub take: Option<String>,
     pub ids: Option<String>,
+    /// CalculiX's step, from 1.
+    pub step: Option<Number>,
+    /// Its time, or the frequency of a harmonic step.
+    pub time: Option<Number>,
+    /// `last`, `max`, `min` or `max_abs`, of the increments, frequencies and steps.
+    pub over: Option<String>,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use super::error::{Fault, Place};
 use super::file::ModelTable;
 use crate::model::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES, Output};
+use crate::text;
 
 /// Endings of the scripts that interpreters take as an argument.
 const SCRIPTS: [&str; 10] = ["py", "sh", "bash", "awk", "pl", "rb", "tcl", "m", "jl", "R"];
@@ -25,10 +26,15 @@ pub struct Files {
 
 pub fn collect(table: &ModelTable, folder: &Path, outputs: &[Output]) -> Result<Files, Fault> {
     let mut files = Files::default();
-    for (key, names) in [("templates", &table.templates), ("files", &table.files)] {
-        for (index, name) in names.iter().enumerate() {
-            let place = Place::of("model").key(key).key(index);
-            files.add(&place, &folder.join(name), inner(&place, name)?, key == "templates", 0)?;
+    for (index, name) in table.templates.iter().enumerate() {
+        let place = Place::of("model").key("templates").key(index);
+        let path = template_path(&place, table, name)?;
+        files.add(&place, &folder.join(name), path, true, 0)?;
+    }
+    for (index, name) in table.files.iter().enumerate() {
+        let place = Place::of("model").key("files").key(index);
+        for (source, path) in matching(&place, folder, name)? {
+            files.add(&place, &source, path, false, 0)?;
         }
     }
     for (place, words) in table.all_commands() {
@@ -51,6 +57,65 @@ pub fn collect(table: &ModelTable, folder: &Path, outputs: &[Output]) -> Result<
         }
     }
     Ok(files)
+}
+
+/// A template in a folder whose content goes to the top of a run's folder goes along with it.
+fn template_path(place: &Place, table: &ModelTable, name: &str) -> Result<InnerPath, Fault> {
+    let mut emptied = table.files.iter().filter_map(|pattern| pattern.strip_suffix("/*"));
+    let within = emptied.find_map(|folder| name.strip_prefix(folder)?.strip_prefix('/'));
+    inner(place, within.unwrap_or(name))
+}
+
+/// The files and folders that `name` stands for, each with its place in a run's folder. What
+/// `folder/*` finds goes to the top of that, as Dakota does with its `templatedir/*`.
+fn matching(place: &Place, folder: &Path, name: &str) -> Result<Vec<(PathBuf, InnerPath)>, Fault> {
+    if !name.contains(['*', '?', '[']) || folder.join(name).exists() {
+        return Ok(vec![(folder.join(name), inner(place, name)?)]);
+    }
+    let pattern = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(name);
+    let options =
+        glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let found = glob::glob_with(&pattern.to_string_lossy(), options).map_err(|error| {
+        place.fault(
+            format!("`{name}` is not a valid wildcard: {}", error.msg),
+            "write it like \"mesh/*.inp\"",
+        )
+    })?;
+    // The search drops a leading `./`.
+    let plain: PathBuf = folder.components().filter(|part| *part != Component::CurDir).collect();
+    let mut all = Vec::new();
+    for source in found.take(MAX_FILES + 1) {
+        let source = source.map_err(|error| unreadable(place, error.path())(error.into()))?;
+        let relative = source.strip_prefix(&plain).unwrap_or(&source);
+        if relative.iter().any(|part| is_written_by_itself(&part.to_string_lossy()))
+            || is_study(&source)
+        {
+            continue;
+        }
+        let kept = if name.ends_with("/*") {
+            source.file_name().unwrap_or_default()
+        } else {
+            relative.as_os_str()
+        };
+        all.push((source.clone(), inner(place, &kept.to_string_lossy())?));
+    }
+    if all.is_empty() {
+        return Err(place
+            .fault(format!("nothing matches `{name}`"), "paths are relative to the study file"));
+    }
+    Ok(all)
+}
+
+/// Python and betapoint write these, and they would change the digest.
+fn is_written_by_itself(name: &str) -> bool {
+    name == "__pycache__" || name.ends_with(".campaign")
+}
+
+/// So would every edit of a study that a wildcard has caught.
+fn is_study(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| ending == "toml")
+        && text::read_file(path)
+            .is_ok_and(|bytes| text::decode_any(&bytes).0.contains("limit_states"))
 }
 
 impl Files {
@@ -105,8 +170,7 @@ impl Files {
             for entry in source.read_dir().map_err(unreadable(place, source))? {
                 let name = entry.map_err(unreadable(place, source))?.file_name();
                 let name = name.to_string_lossy();
-                // Python and betapoint write these by themselves, and they would change the digest.
-                if name != "__pycache__" && !name.ends_with(".campaign") {
+                if !is_written_by_itself(&name) {
                     self.add(
                         place,
                         &source.join(&*name),

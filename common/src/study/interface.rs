@@ -43,6 +43,12 @@ pub fn protocol(table: &ModelTable) -> Result<Option<Protocol>, Fault> {
             .key(key)
             .bad_key(format!("`{key}` does not go with this interface"), help));
     }
+    if table.aprepro && kind != Kind::Dakota {
+        return Err(place.key("aprepro").bad_key(
+            "`aprepro` does not go with this interface",
+            "it goes with interface = \"dakota\"",
+        ));
+    }
     let is_list = matches!(&table.outputs, OrTable::Short(names) if names.iter().all(|name| !name.ends_with("[]")));
     if kind != Kind::Files && !is_list {
         return Err(place.key("outputs").bad_key(

@@ -12,6 +12,7 @@ mod field_points;
 mod fields;
 mod file;
 mod files;
+mod handling;
 mod inputs;
 mod interface;
 mod joint;
@@ -19,6 +20,7 @@ mod outputs;
 mod places;
 mod plan;
 mod problem;
+mod rules;
 mod schema;
 mod scope;
 mod solver;
@@ -176,6 +178,12 @@ impl Study {
                 field_points::read(name, entry, attached).map_err(|fault| source.explain(fault))?,
             );
         }
+        let parameters =
+            document.get("parameters").and_then(toml::Value::as_table).into_iter().flatten();
+        let whole: Vec<&str> = parameters
+            .filter(|(_, value)| value.is_integer())
+            .map(|(name, _)| name.as_str())
+            .collect();
         let check = || {
             let scope = problem::parameters(&file, &IndexMap::new())?;
             let analysis = analysis::read(&file.analysis, &scope, file.model.is_some())?;
@@ -183,7 +191,7 @@ impl Study {
             let solver = file
                 .model
                 .as_ref()
-                .map(|table| solver::read(&file, table, &scope, attached.origin))
+                .map(|table| solver::read(&file, table, &scope, attached.origin, &whole))
                 .transpose()?;
             let problem =
                 Problem::new(&file, scope.clone(), solver.as_ref().map(|solver| &solver.model))?;

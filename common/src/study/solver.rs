@@ -10,11 +10,13 @@ use super::attached::Origin;
 use super::error::{Fault, Place};
 use super::file::{ModelTable, Number, StudyFile};
 use super::scope::{Scope, named};
-use super::{files, interface, outputs};
+use super::{files, handling, interface, outputs};
+use crate::handling::Handling;
 use crate::model::{
     DAKOTA_RESULTS_FILE, Digest, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output, Protocol,
     Template,
 };
+use crate::run::Failure;
 use crate::{suggest, text};
 
 /// The default number of failed runs whose folders are kept.
@@ -46,6 +48,18 @@ pub struct Solver {
     pub keep_failed: usize,
     /// Where the content of each of the model's files is.
     pub sources: BTreeMap<Digest, PathBuf>,
+    /// What else the study says of its runs.
+    pub handling: Handling,
+}
+
+impl Solver {
+    /// Whether `failure` means that the structure has collapsed.
+    pub fn is_collapse(&self, failure: &Failure) -> bool {
+        let symptoms = &self.handling.collapse_if;
+        self.on_failure == OnFailure::Failure
+            && (symptoms.is_empty()
+                || symptoms.iter().any(|symptom| symptom.shown_by(failure).is_some()))
+    }
 }
 
 pub fn read(
@@ -53,6 +67,7 @@ pub fn read(
     table: &ModelTable,
     scope: &Scope,
     origin: Origin,
+    whole_parameters: &[&str],
 ) -> Result<Solver, Fault> {
     let place = Place::of("model");
     let protocol = interface::protocol(table)?;
@@ -80,7 +95,18 @@ pub fn read(
     };
     let whole = |key, number, range| scope.whole(&place, key, number, range);
     let readings = [("unknown", OnFailure::Unknown), ("failure", OnFailure::Failure)];
+    let on_failure = match named(&place, "on_failure", &table.on_failure, &readings)? {
+        reading if table.collapse_if.is_empty() => reading,
+        OnFailure::Unknown if table.on_failure.is_some() => {
+            return Err(place.key("on_failure").fault(
+                "`collapse_if` says that some failed runs are collapses, and this that none is",
+                "leave `on_failure` out: the other failed runs are unknown anyway",
+            ));
+        }
+        OnFailure::Unknown | OnFailure::Failure => OnFailure::Failure,
+    };
     Ok(Solver {
+        handling: handling::read(table, scope, &model, whole_parameters)?,
         sources,
         model,
         limits: Limits {
@@ -92,7 +118,7 @@ pub fn read(
             retries: whole("retries", &table.retries, 0..=100)?.unwrap_or(0) as u32,
             cpus: whole("cpus", &table.cpus, 1..=65_536)?.unwrap_or(1) as u32,
         },
-        on_failure: named(&place, "on_failure", &table.on_failure, &readings)?,
+        on_failure,
         keep_failed: whole("keep_failed", &table.keep_failed, 1..=1_000_000)?
             .unwrap_or(KEEP_FAILED),
     })
@@ -147,6 +173,11 @@ fn model(
         gradients: table.gradients,
         fail_if: outputs::failure_patterns(table)?,
         calculix_checks: table.calculix_checks.unwrap_or(true),
+        version: table.version.as_ref().map(|version| match version {
+            Number::Plain(number) => number.to_string(),
+            Number::Text(text) => text.clone(),
+        }),
+        aprepro: table.aprepro,
     };
     Ok((model, sources))
 }
@@ -197,6 +228,13 @@ fn inputs(
                 if text::decode(&bytes).is_err() { NOT_UTF8 } else { BRACES },
             )
         })?;
+        if let Some(line) = template.line_with_arithmetic_on_text() {
+            return Err(place.fault(
+                format!("{label}, line {line}: arithmetic on a field that a filter has made text of"),
+                "a filter takes only what stands just before it, so put the arithmetic in brackets: \
+                 {{ (2 * r)|width(10) }}",
+            ));
+        }
         for (name, line) in template.names() {
             if !defined.contains(name.as_str()) {
                 if template.provides(&name) {
