@@ -82,7 +82,7 @@ async fn table(
     let own = chosen
         .iter()
         .zip(&repeated)
-        .map(|(run, outputs)| Known { inputs: run.inputs.clone(), outputs: outputs.clone() });
+        .map(|(run, outputs)| context.session.known(run.inputs.clone(), outputs.clone()));
     own.chain(near.into_iter().cloned()).collect()
 }
 

@@ -82,6 +82,7 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         title: study.title.clone(),
         seed: study.analysis.settings.seed.0,
         evaluations: progress.evaluations,
+        failed_by_cause: session.failed_by_cause(),
         limit_states: case.limit_states,
         systems: case.systems,
         sweep,

@@ -27,7 +27,9 @@ pub struct StudyLimitState<'a> {
     location: Option<usize>,
     pub formula: Formula,
     context: Context<'a>,
-    /// Whether a point had no value because its run failed, or because the formula is undefined.
+    /// Whether a point had no value because its run collapsed or failed otherwise, or because the
+    /// formula is undefined.
+    met_collapse: Cell<bool>,
     met_failure: Cell<bool>,
     met_undefined: Cell<bool>,
     /// Points that have been run, with their outputs, for the sensitivities.
@@ -68,12 +70,13 @@ type Runs = Vec<Option<Arc<Outputs>>>;
 
 impl<'a> StudyLimitState<'a> {
     pub fn new(name: &str, problem: &Arc<Problem>, part: usize, context: Context<'a>) -> Self {
-        let (met_failure, met_undefined, runs) = Default::default();
+        let (met_collapse, met_failure, met_undefined, runs) = Default::default();
         Self {
             stage: Some(name.into()),
             location: None,
             formula: Formula::new(problem, part),
             context,
+            met_collapse,
             met_failure,
             met_undefined,
             runs,
@@ -82,12 +85,13 @@ impl<'a> StudyLimitState<'a> {
 
     /// The same limit state at one location of its arrays.
     pub fn at_location(&self, location: usize) -> Self {
-        let (met_failure, met_undefined, runs) = Default::default();
+        let (met_collapse, met_failure, met_undefined, runs) = Default::default();
         Self {
             stage: None,
             location: Some(location),
             formula: Formula::new(&self.formula.problem, self.formula.part),
             context: self.context,
+            met_collapse,
             met_failure,
             met_undefined,
             runs,
@@ -129,20 +133,33 @@ impl<'a> StudyLimitState<'a> {
 
     /// What the user should know about the points that gave no value.
     pub fn warnings(&self) -> Vec<String> {
-        let failed = match self.on_failure() {
-            OnFailure::Failure => {
-                "some solver runs failed, and count as failures of the structure \
-                 (`on_failure`); `betapoint logs` shows whether all were \
-                 collapses"
-            }
-            OnFailure::Unknown => {
-                "some solver runs failed, so nothing is known at those points; see the campaign's \
-                 failed/ folder, and --retry-failed"
-            }
+        let has_symptoms = self
+            .context
+            .study
+            .solver
+            .as_ref()
+            .is_some_and(|solver| !solver.handling.collapse_if.is_empty());
+        let collapsed = if has_symptoms {
+            "some solver runs failed as `collapse_if` says, and count as failures of the structure"
+        } else {
+            "some solver runs failed, and count as failures of the structure whatever their cause \
+             (`on_failure`); `betapoint logs` shows whether all were collapses, and `collapse_if` \
+             can tell them apart"
+        };
+        let failed = if has_symptoms {
+            "some solver runs failed for a cause that is not in `collapse_if`, so nothing is known at \
+             those points; see the campaign's failed/ folder, and --retry-failed"
+        } else {
+            "some solver runs failed, so nothing is known at those points; see the campaign's \
+             failed/ folder, and --retry-failed"
         };
         let undefined = "the formula is undefined at some points (such as the root or logarithm \
             of a negative number)";
-        let met = [(&self.met_failure, failed), (&self.met_undefined, undefined)];
+        let met = [
+            (&self.met_collapse, collapsed),
+            (&self.met_failure, failed),
+            (&self.met_undefined, undefined),
+        ];
         met.into_iter().filter(|(met, _)| met.get()).map(|(_, warning)| warning.into()).collect()
     }
 
@@ -153,11 +170,16 @@ impl<'a> StudyLimitState<'a> {
     /// The responses at `points`, and their runs if g needs the solver.
     async fn respond(&self, points: &[Standard]) -> Result<(Vec<Response>, Runs), Unresolved> {
         let mut table = self.formula.problem.table(points);
+        let inputs = if self.g().outputs.is_empty() {
+            Vec::new()
+        } else {
+            self.formula.problem.inputs(&mut table)
+        };
         let mut runs = if self.g().outputs.is_empty() {
             self.context.session.spend(points.len()).await?;
             Vec::new()
         } else {
-            self.context.session.outputs(&self.formula.problem.inputs(&mut table)).await?
+            self.context.session.outputs(&inputs).await?
         };
         for (row, run) in
             runs.iter_mut().enumerate().filter_map(|(row, run)| Some((row, run.as_mut()?)))
@@ -189,14 +211,19 @@ impl<'a> StudyLimitState<'a> {
                 .take(room),
         );
         let response = |(row, &g): (usize, &f64)| {
-            let failed = matches!(runs.get(row), Some(None));
-            self.met_failure.set(self.met_failure.get() || failed);
-            self.met_undefined.set(self.met_undefined.get() || (!failed && g.is_nan()));
-            match self.on_failure() {
-                _ if !failed => Response::of(g),
-                OnFailure::Failure => Response::Side(true),
-                OnFailure::Unknown => Response::Unknown,
+            if !matches!(runs.get(row), Some(None)) {
+                self.met_undefined.set(self.met_undefined.get() || g.is_nan());
+                return Response::of(g);
             }
+            let is_unexplained = inputs[row]
+                .as_ref()
+                .is_some_and(|inputs| self.context.session.is_unexplained(inputs));
+            let (met, response) = match self.on_failure() {
+                OnFailure::Failure if !is_unexplained => (&self.met_collapse, Response::Side(true)),
+                OnFailure::Failure | OnFailure::Unknown => (&self.met_failure, Response::Unknown),
+            };
+            met.set(true);
+            response
         };
         let responses = self
             .formula

@@ -5,7 +5,7 @@ use std::cell::{Cell, Ref, RefCell};
 use std::sync::Arc;
 
 use betapoint_common::run::{Inputs, Outcome, Outputs};
-use betapoint_common::study::{Plan, Problem, Study};
+use betapoint_common::study::{OnFailure, Plan, Problem, Study};
 use betapoint_reliability::methods::Method;
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -26,7 +26,7 @@ const PASSING: [(&str, &[&str]); 2] = [
         "analysis",
         &["max_evaluations", "method", "seed", "sensitivities", "sobol", "tolerance", "width"],
     ),
-    ("model", &["cpus", "keep_failed", "retries", "timeout"]),
+    ("model", &["cpus", "keep_failed", "max_parallel", "retries", "timeout", "wait_if"]),
 ];
 
 /// A finished run.
@@ -35,6 +35,13 @@ pub struct Known {
     pub inputs: Inputs,
     /// `None` if it failed.
     pub outputs: Option<Arc<Outputs>>,
+    pub is_unexplained: bool,
+}
+
+/// Whether `outcome` is a failure that is no collapse, in a study that expects some.
+pub fn is_unexplained(study: &Study, outcome: &Outcome) -> bool {
+    let (Some(solver), Outcome::Failed(failure)) = (&study.solver, outcome) else { return false };
+    solver.on_failure == OnFailure::Failure && !solver.is_collapse(failure)
 }
 
 #[derive(Default)]
@@ -53,10 +60,13 @@ pub struct Memory<'a> {
 }
 
 impl Known {
-    fn new(inputs: Inputs, outcome: Outcome) -> Self {
+    fn new(study: &Study, inputs: Inputs, outcome: Outcome) -> Self {
+        let is_unexplained = is_unexplained(study, &outcome);
         match outcome {
-            Outcome::Succeeded(outputs) => Self { inputs, outputs: Some(outputs.into()) },
-            Outcome::Failed(_) => Self { inputs, outputs: None },
+            Outcome::Succeeded(outputs) => {
+                Self { inputs, outputs: Some(outputs.into()), is_unexplained }
+            }
+            Outcome::Failed(_) => Self { inputs, outputs: None, is_unexplained },
         }
     }
 }
@@ -75,7 +85,11 @@ impl<'a> Memory<'a> {
         for run in journal.imported(most)? {
             identity.update(&run.key.inputs.to_bytes());
             identity.update(serde_json::json!(run.outcome).to_string().as_bytes());
-            imported.entry(run.worker).or_default().push(Known::new(run.key.inputs, run.outcome));
+            imported.entry(run.worker).or_default().push(Known::new(
+                study,
+                run.key.inputs,
+                run.outcome,
+            ));
         }
         let identity = identity.finalize().to_string();
         let key = format!("{identity} began");
@@ -88,7 +102,7 @@ impl<'a> Memory<'a> {
         let stored = journal
             .runs(last, most)?
             .into_iter()
-            .map(|(inputs, outcome)| Known::new(inputs, outcome));
+            .map(|(inputs, outcome)| Known::new(study, inputs, outcome));
         Ok(Self {
             journal: Some(journal),
             identity,

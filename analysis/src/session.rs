@@ -1,7 +1,7 @@
 //! Gathers the points that all limit states want into rounds of distinct runs.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use betapoint_common::detail::FailedRun;
@@ -13,7 +13,7 @@ use betapoint_reliability::rounds::Rounds;
 use betapoint_reliability::{Interrupt, Unresolved};
 use indexmap::{IndexMap, IndexSet};
 
-use crate::memory::Memory;
+use crate::memory::{self, Known, Memory};
 use crate::runner::{Arrival, Nearness, News, Runner, Stop};
 
 /// The stage of a limit state that has its answer.
@@ -70,10 +70,13 @@ struct State {
     /// `None` is a failed run.
     held: HashMap<Inputs, Option<Arc<Outputs>>>,
     held_size: usize,
+    /// The failed runs that are no collapses, in a study that expects some.
+    unexplained: HashSet<Inputs>,
     /// The latest run's. Runs that have the same share it.
     mesh: Option<Arc<Mesh>>,
     stop: Option<Stop>,
     progress: Progress,
+    failed_by_cause: BTreeMap<String, u64>,
     warnings: IndexSet<String>,
 }
 
@@ -107,6 +110,16 @@ impl<'a> Session<'a> {
         self.state.borrow().warnings.iter().cloned().collect()
     }
 
+    /// Whether the run at `inputs` has failed without being a collapse, in a study that expects some.
+    pub fn is_unexplained(&self, inputs: &Inputs) -> bool {
+        self.state.borrow().unexplained.contains(inputs)
+    }
+
+    /// A run that has been asked for, as surrogates remember it.
+    pub fn known(&self, inputs: Inputs, outputs: Option<Arc<Outputs>>) -> Known {
+        Known { is_unexplained: self.is_unexplained(&inputs), inputs, outputs }
+    }
+
     /// Counts a stored run that teaches the analysis as reused.
     pub fn inherit(&self, inputs: &Inputs) {
         let (state, print) = (&mut *self.state.borrow_mut(), fingerprint(inputs));
@@ -118,6 +131,10 @@ impl<'a> Session<'a> {
     fn check(&self) -> Result<(), Stop> {
         let stop = self.state.borrow_mut().stop.take();
         stop.or(self.interrupt().is_raised().then_some(Stop::Cancelled)).map_or(Ok(()), Err)
+    }
+
+    pub fn failed_by_cause(&self) -> BTreeMap<String, u64> {
+        self.state.borrow().failed_by_cause.clone()
     }
 
     pub fn progress(&self) -> Progress {
@@ -243,6 +260,9 @@ impl<'a> Session<'a> {
                 News::Arrived(arrival) => {
                     let points = runs.swap_remove(&arrival.inputs).unwrap_or_default();
                     state.count(&arrival, first_time, self.study);
+                    if memory::is_unexplained(self.study, &arrival.outcome) {
+                        state.unexplained.extend(points.iter().cloned());
+                    }
                     state.hold(arrival.outcome, points);
                 }
                 News::Load(load) => {
@@ -270,6 +290,7 @@ impl State {
         count.reused += u64::from(*attempts == 0 && !self.inherited.contains(&fingerprint(inputs)));
         if let (Outcome::Failed(failure), Some(solver)) = (outcome, &study.solver) {
             count.failed += 1;
+            *self.failed_by_cause.entry(failure.cause().name().into()).or_default() += 1;
             if failures.len() < MOST_FAILURES {
                 let inputs = solver
                     .model

@@ -1,5 +1,7 @@
 //! The result of a study, as `--json` prints it and `result.json` holds it.
 
+use std::collections::BTreeMap;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +27,9 @@ pub struct StudyResult {
     pub seed: u64,
     /// What the answers cost.
     pub evaluations: Evaluations,
+    /// The runs that failed, by the names of their causes.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub failed_by_cause: BTreeMap<String, u64>,
     /// The answer for each limit state.
     pub limit_states: IndexMap<String, Answer>,
     /// The answer for each system.

@@ -100,8 +100,8 @@ pub enum Unresolved {
     /// Points without a value carry probability.
     #[error(
         "the limit state has no value in a region that carries probability, and the interval \
-         covers both readings of it; mend those runs, or set `on_failure = \"failure\"` if they \
-         mean collapse"
+         covers both readings of it; mend those runs, or name their cause in `collapse_if` if \
+         they mean collapse"
     )]
     Gaps,
     /// The method's assumptions do not hold.

@@ -200,6 +200,10 @@ fn model(study: &Study) -> Vec<Vec<String>> {
         model.commands().map(|words| row(["command", &words.join(" ")])).collect();
     if let Some(interface) = &model.interface {
         rows.push(match &interface.protocol {
+            Protocol::Dakota if model.aprepro => row([
+                "interface",
+                "a Dakota driver in the APREPRO format, with inputs and outputs in this order",
+            ]),
             Protocol::Dakota => {
                 row(["interface", "a Dakota driver, with inputs and outputs in this order"])
             }
@@ -222,5 +226,6 @@ fn model(study: &Study) -> Vec<Vec<String>> {
         row(["outputs", &outputs.join(", ")]),
         row(["model", &identity]),
     ]);
+    rows.extend(model.version.iter().map(|version| row(["version", version])));
     rows
 }

@@ -9,7 +9,7 @@ use indexmap::IndexSet;
 
 /// The columns around the inputs and outputs.
 const BEFORE: [&str; 2] = ["run", "status"];
-const AFTER: [&str; 5] = ["attempts", "seconds", "worker", "model", "reason"];
+const AFTER: [&str; 6] = ["attempts", "seconds", "worker", "model", "reason", "cause"];
 
 /// Writes runs a row at a time. The columns cover every model that the campaign has had.
 pub struct RunsCsv<W: Write> {
@@ -50,9 +50,11 @@ impl<W: Write> RunsCsv<W> {
 
     /// Writes one run. A failed one has no outputs.
     pub fn write(&mut self, StoredRun { id, run }: &StoredRun) -> io::Result<()> {
-        let (status, outputs, reason) = match &run.outcome {
-            Outcome::Succeeded(outputs) => ("ok", &outputs.values[..], ""),
-            Outcome::Failed(failure) => ("failed", &[][..], failure.reason.as_str()),
+        let (status, outputs, reason, cause) = match &run.outcome {
+            Outcome::Succeeded(outputs) => ("ok", &outputs.values[..], "", ""),
+            Outcome::Failed(failure) => {
+                ("failed", &[][..], failure.reason.as_str(), failure.cause().name())
+            }
         };
         let mut cells = vec![String::new(); self.width];
         let columns = self.columns.get(&run.key.model).into_iter().flatten();
@@ -65,6 +67,7 @@ impl<W: Write> RunsCsv<W> {
             text(&run.worker),
             run.key.model.short().into(),
             text(reason),
+            cause.into(),
         ];
         let row = [id.to_string(), status.into()].into_iter().chain(cells).chain(after);
         self.writer.write_record(row).map_err(as_io)

@@ -1,5 +1,7 @@
 //! A result as a few short tables.
 
+use std::collections::BTreeMap;
+
 use betapoint_common::result::{
     Answer, Evaluations, MapSummary, Progress, Sensitivities, Stage, StudyResult, Verdict,
 };
@@ -48,6 +50,10 @@ pub fn summary(result: &StudyResult) -> String {
         notes += "An approximate pf has no error estimate, and can miss failure far from \
             the design point.\n";
     }
+    notes.extend(
+        (!result.failed_by_cause.is_empty())
+            .then(|| format!("Failed runs by cause: {}.\n", causes(&result.failed_by_cause))),
+    );
     blocks.push(notes + &cost(&result.evaluations, result.model_digest.is_some()) + ".\n");
     blocks.join("\n")
 }
@@ -83,6 +89,15 @@ pub fn progress(progress: &Progress) -> String {
         ])
     });
     format!("round {rounds}: {}\n{}", parts.join(", "), table("  ", &stages.collect::<Vec<_>>()))
+}
+
+/// Counts of failed runs, as in `timeout 3, signal 1`.
+pub(crate) fn causes(counts: &BTreeMap<String, u64>) -> String {
+    let each: Vec<String> = counts
+        .iter()
+        .map(|(cause, count)| format!("{} {count}", plain(cause).replace('_', " ")))
+        .collect();
+    each.join(", ")
 }
 
 /// The leading provisional sensitivities.

@@ -48,6 +48,7 @@ pub struct Run {
     inputs: Option<Inputs>,
     pub coordinates: Vec<f64>,
     pub outputs: Option<Arc<Outputs>>,
+    is_unexplained: bool,
 }
 
 impl<'a> StudyModel<'a> {
@@ -60,7 +61,7 @@ impl<'a> StudyModel<'a> {
     ) -> Self {
         let (mut runs, medians) =
             (Vec::<Run>::new(), Point { case: 0, u: Standard::zeros(problems[0].variables.len()) });
-        for Known { inputs, outputs } in context.memory.known().iter() {
+        for Known { inputs, outputs, is_unexplained } in context.memory.known().iter() {
             let Some(coordinates) = layout.of_inputs(&inputs.values()) else { continue };
             context.session.inherit(inputs);
             let is_alike = |run: &Run| {
@@ -72,6 +73,7 @@ impl<'a> StudyModel<'a> {
                     inputs: None,
                     coordinates,
                     outputs: outputs.clone(),
+                    is_unexplained: *is_unexplained,
                 });
             }
         }
@@ -115,11 +117,11 @@ impl<'a> StudyModel<'a> {
     /// Leaves the runs that it has made to later surrogates.
     pub fn bequeath(self) {
         let known =
-            |run: &Run| Some(Known { inputs: run.inputs.clone()?, outputs: run.outputs.clone() });
+            |run: &Run| Some(self.context.session.known(run.inputs.clone()?, run.outputs.clone()));
         self.context.memory.add(self.runs.borrow().iter().filter_map(known));
     }
 
-    /// Some of the points that it has run in `case`: the nearest to each of `places`, and one whose run failed.
+    /// Some of the points that it has run in `case`: the nearest to each of `places`, and a failed run of each kind.
     pub fn points_near(&self, case: usize, places: &[&Standard]) -> Vec<Standard> {
         let runs = self.runs.borrow();
         let own = || runs[self.inherited..].iter().filter(|run| run.at.case == case);
@@ -129,8 +131,14 @@ impl<'a> StudyModel<'a> {
                 .filter(|run| run.outputs.is_some())
                 .min_by(|a, b| distance(a).total_cmp(&distance(b)))
         };
-        let failed = own().find(|run| run.outputs.is_none());
-        places.iter().filter_map(nearest).chain(failed).map(|run| run.at.u.clone()).collect()
+        let failed = [false, true]
+            .map(|kind| own().find(|run| run.outputs.is_none() && run.is_unexplained == kind));
+        places
+            .iter()
+            .filter_map(nearest)
+            .chain(failed.into_iter().flatten())
+            .map(|run| run.at.u.clone())
+            .collect()
     }
 
     async fn run_round(&self, points: &[Point]) -> Result<(), Unresolved> {
@@ -143,6 +151,7 @@ impl<'a> StudyModel<'a> {
                 inputs: problem.inputs(&mut table).pop().flatten(),
                 coordinates,
                 outputs: None,
+                is_unexplained: false,
             }
         };
         let runs: Vec<Run> = points.iter().map(planned).collect();
@@ -154,9 +163,14 @@ impl<'a> StudyModel<'a> {
         if !outputs.iter().flatten().all(agrees) {
             return Err(arrays_disagree());
         }
-        self.runs
-            .borrow_mut()
-            .extend(runs.into_iter().zip(outputs).map(|(run, outputs)| Run { outputs, ..run }));
+        let finished = |(run, outputs): (Run, _)| {
+            let is_unexplained = run
+                .inputs
+                .as_ref()
+                .is_some_and(|inputs| self.context.session.is_unexplained(inputs));
+            Run { outputs, is_unexplained, ..run }
+        };
+        self.runs.borrow_mut().extend(runs.into_iter().zip(outputs).map(finished));
         Ok(())
     }
 }
@@ -190,11 +204,12 @@ impl Model for StudyModel<'_> {
 
     fn lessons(&self) -> Vec<Lesson> {
         let (problems, layout, view) = (self.problems, &self.layout, &*self.view.borrow());
-        let lesson = |Run { at, coordinates, outputs, .. }: &Run| {
+        let lesson = |Run { at, coordinates, outputs, is_unexplained, .. }: &Run| {
             let mut lesson = Lesson::new(
                 coordinates.clone(),
                 outputs.as_ref().map(|run| view.numbers(&problems[at.case], &at.u, run)),
             );
+            lesson.is_unexplained = *is_unexplained;
             if let Some(run) = outputs.as_ref().filter(|run| !run.gradients.is_empty()) {
                 lesson.slopes = view
                     .scalars()

@@ -14,7 +14,6 @@ use super::predicted::{Optimum, Predicted};
 use super::space::Designs;
 use super::{Ending, MOST_CHECKS, STAGE};
 use crate::auto::{self, Layout, StudyModel};
-use crate::memory::Known;
 
 /// Radii, as shares of the design variables' ranges: that of the first trust region, and the one
 /// that the surrogate's coordinates are scaled to.
@@ -138,7 +137,7 @@ async fn learn(space: &Designs<'_>, points: &[(Vec<f64>, Vec<f64>)]) -> Result<(
     let runs = inputs
         .into_iter()
         .zip(outputs)
-        .filter_map(|(inputs, outputs)| Some(Known { inputs: inputs?, outputs }));
+        .filter_map(|(inputs, outputs)| Some(space.context.session.known(inputs?, outputs)));
     space.context.memory.add(runs);
     Ok(())
 }

@@ -205,7 +205,13 @@ impl Local<'_> {
         let success =
             |run: &&Lesson| if run.outputs.is_some() { f64::INFINITY } else { f64::NEG_INFINITY };
         let margins = self.formulas(&event.parts, &outputs);
-        event.values(&self.read(event, margins, Some(runs.iter().map(success).collect())))
+        let unexplained = |_: &Self| runs.iter().map(|run| run.is_unexplained).collect();
+        event.values(&self.read(
+            event,
+            margins,
+            Some(runs.iter().map(success).collect()),
+            unexplained,
+        ))
     }
 
     /// Its values when each part takes the one of the `shifts`, of either sign, that moves it most:
@@ -239,7 +245,8 @@ impl Local<'_> {
     /// The scaled margins of the event's parts (across), with every point given a side.
     pub fn margins(&mut self, event: &Event, latents: &DMatrix<f64>) -> DMatrix<f64> {
         let margins = self.raw_margins(&event.parts, latents);
-        self.read(event, margins, self.forecast.success(latents))
+        let unexplained = |local: &Self| local.forecast.surrogate.unexplained(&local.coordinates);
+        self.read(event, margins, self.forecast.success(latents), unexplained)
     }
 
     /// The margins of `parts`, in their own units and wherever the solver may fail.
@@ -265,22 +272,27 @@ impl Local<'_> {
         event: &Event,
         mut margins: DMatrix<f64>,
         success: Option<Vec<f64>>,
+        unexplained: impl FnOnce(&Self) -> Vec<bool>,
     ) -> DMatrix<f64> {
         let Forecast { formulas, scales, .. } = self.forecast;
         let undefined = match event.reading {
             Reading::AsFailure => f64::NEG_INFINITY,
             Reading::AsSafe => f64::INFINITY,
         };
-        let failed_runs_fail = formulas.collapses() || event.reading == Reading::AsFailure;
+        // The points at which a failed run is read as safe.
+        let spared = match event.reading {
+            Reading::AsSafe if formulas.collapses() => unexplained(self),
+            Reading::AsSafe => vec![true; margins.nrows()],
+            Reading::AsFailure => vec![false; margins.nrows()],
+        };
         for (mut column, &part) in margins.column_iter_mut().zip(&event.parts) {
             column.apply(|margin| {
                 *margin = if margin.is_nan() { undefined } else { *margin / scales[part] }
             });
             let successes =
                 success.iter().flatten().filter(|_| !self.forecast.needs[part].is_empty());
-            for (margin, success) in column.iter_mut().zip(successes) {
-                *margin =
-                    if failed_runs_fail { margin.min(*success) } else { margin.max(-success) };
+            for ((margin, success), is_spared) in column.iter_mut().zip(successes).zip(&spared) {
+                *margin = if *is_spared { margin.max(-success) } else { margin.min(*success) };
             }
         }
         margins

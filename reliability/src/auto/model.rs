@@ -89,7 +89,7 @@ pub trait Formulas: Sync {
     /// The outputs that `part` needs. If there are any, a failed run leaves it without a value.
     fn outputs_of(&self, part: usize) -> Vec<usize>;
 
-    /// Whether such a part has then failed, and is not just unknown.
+    /// Whether such a part has then failed, and is not just unknown, unless the run is unexplained.
     fn collapses(&self) -> bool;
 
     /// The formulas at `count` standard points, which are stored variable after variable.

@@ -26,6 +26,8 @@ pub struct Lesson {
     pub outputs: Option<Vec<f64>>,
     /// The derivatives of each output by each coordinate, as far as the solver gave them.
     pub slopes: Vec<Vec<Option<f64>>>,
+    /// Whether it failed for a cause that is no collapse, although other failed runs may be.
+    pub is_unexplained: bool,
     pub(crate) is_far: bool,
 }
 

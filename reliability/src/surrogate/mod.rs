@@ -73,6 +73,8 @@ pub struct Surrogate {
     outputs: Vec<Latent>,
     /// Once a run has failed.
     success: Option<Latent>,
+    /// The failed runs, if some are unexplained.
+    failures: Vec<Lesson>,
 }
 
 /// What the processes of a surrogate share while they are fitted.
@@ -116,7 +118,13 @@ impl Surrogate {
             fit.latent(points, rows, range, last.outputs.get(output).and_then(Option::as_ref))
         };
         let outputs = (0..outputs).into_par_iter().map(output).collect();
-        let mut surrogate = Self { coordinates, directions, outputs, success: None };
+        let has_unexplained = lessons.iter().any(|run| run.is_unexplained);
+        let failures = lessons
+            .iter()
+            .filter(|run| has_unexplained && run.outputs.is_none())
+            .cloned()
+            .collect();
+        let mut surrogate = Self { coordinates, directions, outputs, success: None, failures };
         if lessons.iter().any(|run| run.outputs.is_none()) {
             let rows = Rows::of_runs(&lessons, &|run| Some(f64::from(run.outputs.is_some())));
             let points = batch::of_points(&rows.points, surrogate.coordinates.count());
@@ -146,6 +154,22 @@ impl Surrogate {
     /// The position of the latent value of success.
     pub fn success(&self) -> Option<usize> {
         self.success.as_ref().map(|_| self.outputs.len())
+    }
+
+    /// Whether a run that fails at each point is taken to be unexplained, as the nearest failed run is.
+    pub fn unexplained(&self, coordinates: &Batch) -> Vec<bool> {
+        if self.failures.is_empty() {
+            return vec![false; coordinates.nrows()];
+        }
+        let nearest = |point: crate::Standard| {
+            let distance = |run: &Lesson| {
+                run.coordinates.iter().zip(&point).map(|(a, b)| (a - b).powi(2)).sum::<f64>()
+            };
+            let each = self.failures.iter().map(|run| (distance(run), run.is_unexplained));
+            each.min_by(|a, b| a.0.total_cmp(&b.0))
+                .is_some_and(|(_, is_unexplained)| is_unexplained)
+        };
+        batch::points(&self.reduced(coordinates)).map(nearest).collect()
     }
 
     /// Whether a run tells only the sign of this latent value.
@@ -366,6 +390,7 @@ fn projected(run: &Lesson, directions: &DMatrix<f64>) -> Lesson {
         coordinates: along(run.coordinates.clone()),
         outputs: run.outputs.clone(),
         slopes: run.slopes.iter().map(slopes).collect(),
+        is_unexplained: run.is_unexplained,
         is_far: run.is_far,
     }
 }

@@ -65,7 +65,11 @@ fn of_result(study: Option<&Study>, result: &StudyResult, when: Option<&str>) ->
     blocks.extend(result.design.iter().flat_map(plans::design));
     blocks.extend(result.answers().flat_map(|(name, answer)| answers::section(name, answer)));
     blocks.extend(outputs(&result.outputs));
-    blocks.extend(record::failures(result.evaluations.failed, &result.failures));
+    blocks.extend(record::failures(
+        result.evaluations.failed,
+        &result.failed_by_cause,
+        &result.failures,
+    ));
     blocks.extend(study.into_iter().flat_map(record::inputs));
     let cost = crate::summary::cost(&result.evaluations, result.model_digest.is_some());
     let digest = result.model_digest.as_ref().map(ToString::to_string);
@@ -159,7 +163,7 @@ pub fn unfinished_page(
             ));
         }
     }
-    blocks.extend(record::failures(count.failed, &progress.failures));
+    blocks.extend(record::failures(count.failed, &Default::default(), &progress.failures));
     blocks.extend(record::inputs(study));
     let (cost, digest) = (
         crate::summary::cost(count, solver.is_some()),

@@ -1,5 +1,7 @@
 //! The end of the report: failed runs, the inputs and provenance.
 
+use std::collections::BTreeMap;
+
 use betapoint_common::detail::FailedRun;
 use betapoint_common::study::Study;
 
@@ -10,7 +12,7 @@ use crate::layout::{counted, number, row};
 const MOST_INPUTS: usize = 40;
 const MOST_ROWS: usize = 300;
 
-pub fn failures(count: u64, runs: &[FailedRun]) -> Vec<Block> {
+pub fn failures(count: u64, causes: &BTreeMap<String, u64>, runs: &[FailedRun]) -> Vec<Block> {
     if count == 0 {
         return Vec::new();
     }
@@ -21,6 +23,10 @@ pub fn failures(count: u64, runs: &[FailedRun]) -> Vec<Block> {
         runs.len()
     );
     let mut blocks = vec![Block::Heading("Failed runs".into()), Block::Text(text)];
+    blocks.extend(
+        (!causes.is_empty())
+            .then(|| Block::Text(format!("By cause: {}.", crate::summary::causes(causes)))),
+    );
     let inputs = |run: &FailedRun| {
         run.inputs
             .iter()
