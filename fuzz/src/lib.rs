@@ -65,7 +65,7 @@ pub fn study(data: &[u8]) {
 
 /// The first byte chooses a rule, and the rest is the solver's file. What is read fits the model.
 pub fn outputs(data: &[u8]) {
-    const RULES: [&str; 10] = [
+    const RULES: [&str; 13] = [
         "file = 'out', after = 'y', column = 2",
         "file = 'out', regex = 'y=([-0-9.]*)'",
         "file = 'outputs.json', json = '/y'",
@@ -76,6 +76,9 @@ pub fn outputs(data: &[u8]) {
         "file = 'out', calculix = 'eigenvalue', mode = 1, component = 2",
         "file = 'out.frd', calculix = 'DISP', component = 'magnitude', take = 'all'",
         "",
+        "file = 'out', column = 2, take = 'max_abs'",
+        "file = 'out', calculix = 'stresses', component = 'p1', take = 'max', over = 'max'",
+        "file = 'out.frd', calculix = 'frequency', mode = 1",
     ];
     static MODELS: LazyLock<Vec<(Model, Extractor)>> = LazyLock::new(|| {
         let model = |rule: &&str| {

@@ -1,48 +1,117 @@
-//! A number by its position after some text.
+//! A number by its position: after some text, or in a table with no header.
 
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use betapoint_common::model::Pick;
 use betapoint_common::number;
 
-use super::Problem;
 use super::lines::{each_line, fields, value};
+use super::pick::{Picker, Rows};
+use super::{Other, Problem, shown};
 
-pub fn read(
+/// Gives `rows` the field `column` of the `line` below each place where the text `after` stands.
+pub fn matches<R: Rows>(
     path: &Path,
-    after: Option<&str>,
+    after: &str,
     line: Option<usize>,
     column: usize,
-) -> Result<f64, Problem> {
-    // The non-blank lines still to come before the wanted one, counting it, once the text is seen.
-    let mut to_go = after.is_none().then_some(line.unwrap_or(1));
-    let mut wanted = None;
+    mut rows: R,
+) -> Result<R, Problem> {
+    // The non-blank lines still to come before the wanted one, counting it.
+    let mut to_go = 0;
+    let cut_short =
+        || Err(Problem::Missing(format!("the file ends before line {}", line.unwrap_or(1))));
     each_line(path, |text| {
-        if let Some((_, rest)) = after.and_then(|after| text.rsplit_once(after)) {
+        if let Some((_, rest)) = text.rsplit_once(after) {
             let rest = rest.trim_start_matches(|c: char| c.is_whitespace() || c == '=' || c == ':');
             let starts_with_number = fields(rest).next().and_then(number::read).is_some();
-            to_go = Some(line.unwrap_or(usize::from(!starts_with_number)));
-            wanted = (to_go == Some(0)).then(|| rest.to_owned());
-        } else if let Some(to_go @ 1..) = &mut to_go
-            && !text.trim().is_empty()
-        {
-            *to_go -= 1;
-            wanted = (*to_go == 0).then(|| text.to_owned());
+            to_go = line.unwrap_or(usize::from(!starts_with_number));
+            if to_go == 0 {
+                rows.push(None, field(rest, column));
+            }
+        } else if to_go > 0 && !text.trim().is_empty() {
+            to_go -= 1;
+            if to_go == 0 {
+                rows.push(None, field(text, column));
+            }
         }
         ControlFlow::<()>::Continue(())
     })?;
+    if to_go > 0 {
+        rows.push(None, cut_short());
+    }
+    if rows.count() == 0 {
+        Err(Problem::Missing(format!("`{after}` does not appear")))
+    } else {
+        Ok(rows)
+    }
+}
 
-    let missing = |what: String| Problem::Missing(what);
-    let wanted = wanted.ok_or_else(|| match (after, to_go) {
-        (Some(after), None) => missing(format!("`{after}` does not appear")),
-        _ => missing(format!("the file ends before line {}", line.unwrap_or(1))),
+/// The field `column` of the non-blank `line`, both from 1.
+pub fn at_line(path: &Path, line: usize, column: usize) -> Result<f64, Problem> {
+    let mut count = 0;
+    let found = each_line(path, |text| {
+        count += usize::from(!text.trim().is_empty());
+        if count == line {
+            ControlFlow::Break(field(text, column))
+        } else {
+            ControlFlow::Continue(())
+        }
     })?;
-    if let Some(word) = wanted.split([' ', '\t', ';']).find(|word| has_decimal_comma(word)) {
+    found.unwrap_or_else(|| Err(Problem::Missing(format!("the file ends before line {line}"))))
+}
+
+/// Gives `rows` the `column` of a table. Text may stand above it, and `#` or `%` starts a comment.
+pub fn column<R: Rows>(path: &Path, column: usize, mut rows: R) -> Result<R, Problem> {
+    each_line(path, |text| {
+        let Some(first) = fields(text).next().filter(|first| !first.starts_with(['#', '%'])) else {
+            return ControlFlow::<()>::Continue(());
+        };
+        let value = field(text, column);
+        if rows.count() > 0 || value.is_ok() || number::read(first).is_some() {
+            rows.push(None, value);
+        }
+        ControlFlow::Continue(())
+    })?;
+    if rows.count() == 0 {
+        Err(Problem::Missing("it has no row of numbers".into()))
+    } else {
+        Ok(rows)
+    }
+}
+
+/// What else a rule could have meant that has `taken` the `column` of the first line.
+pub fn other(path: &Path, taken: f64, column: usize) -> Option<Other> {
+    let mut largest = Picker::new(Pick::MaxAbs);
+    let found = each_line(path, |text| {
+        let is_row = fields(text).next().and_then(number::read).is_some();
+        field(text, column)
+            .into_iter()
+            .filter(|_| is_row)
+            .for_each(|value| largest.push(None, Ok(value)));
+        ControlFlow::<()>::Continue(())
+    });
+    let rows = Some(largest.count()).filter(|rows| *rows > 1 && found.is_ok())?;
+    let largest = largest.finish().ok()?;
+    let text = format!(
+        "the first of {rows} rows. In one run that gave {}, and the largest size was {}. Add take = \
+         \"max_abs\" for the largest, or another `take`, or line = 1 to keep the first",
+        shown(taken),
+        shown(largest)
+    );
+    Some(Other::new(text, taken, largest))
+}
+
+fn field(line: &str, column: usize) -> Result<f64, Problem> {
+    if let Some(word) = line.split([' ', '\t', ';']).find(|word| has_decimal_comma(word)) {
         return Err(Problem::DecimalComma(word.into()));
     }
-    let shown: String = wanted.trim().chars().take(100).collect();
-    let field = fields(&wanted).nth(column.saturating_sub(1));
-    value(field.ok_or_else(|| missing(format!("there is no field {column} in `{shown}`")))?)
+    let missing = || {
+        let shown: String = line.trim().chars().take(100).collect();
+        Problem::Missing(format!("there is no field {column} in `{shown}`"))
+    };
+    value(fields(line).nth(column.saturating_sub(1)).ok_or_else(missing)?)
 }
 
 /// Whether `word` could be one number, as `15,8` is, and not two.

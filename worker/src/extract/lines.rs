@@ -66,19 +66,6 @@ pub fn whole(path: &Path) -> Result<String, Problem> {
     Ok(text::decode_any(&bytes).0)
 }
 
-/// The text before the first line that starts with `end`, however much follows.
-pub fn head(path: &Path, end: &str) -> Result<String, Problem> {
-    let mut text = String::new();
-    each_line(path, |line| {
-        if line.starts_with(end) || text.len() as u64 > MAX_WHOLE {
-            return ControlFlow::Break(());
-        }
-        text.extend([line, "\n"]);
-        ControlFlow::Continue(())
-    })?;
-    if text.len() as u64 > MAX_WHOLE { Err(Problem::TooLarge(MAX_WHOLE >> 20)) } else { Ok(text) }
-}
-
 /// The fields of a line: separated by blanks, commas or semicolons, or numbers that touch.
 pub fn fields(line: &str) -> impl Iterator<Item = &str> {
     line.split(|c: char| c.is_whitespace() || c == ',' || c == ';')

@@ -1,7 +1,7 @@
 //! Reads a run's outputs from the files that the solver left.
 
 mod anchor;
-mod blocks;
+pub(crate) mod calculix;
 pub(crate) mod json;
 pub(crate) mod lines;
 mod pick;
@@ -13,9 +13,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use betapoint_common::mesh::Mesh;
-use betapoint_common::model::{Model, OUTPUTS_FILE, Output, Rule};
+use betapoint_common::model::{Model, OUTPUTS_FILE, Output, Pick, Rule};
+use betapoint_common::remarks::{Doubt, Subject};
 use betapoint_common::run::{Array, Outputs};
-use pick::{All, Picker};
+use calculix::{Query, Results};
+use pick::{Rows, Taken};
 use regex::Regex;
 
 /// Why a file does not give a number.
@@ -73,6 +75,33 @@ impl ExtractError {
     }
 }
 
+/// Another value that a rule could have meant.
+pub(crate) struct Other {
+    /// What the rule reads, what else there is, and the key to add.
+    text: String,
+    /// How many times as large it is.
+    ratio: f64,
+}
+
+impl Other {
+    fn new(text: String, taken: f64, largest: f64) -> Self {
+        Self { text, ratio: if largest == taken { 1.0 } else { (largest / taken).abs() } }
+    }
+
+    fn doubt(self, Output { name, file, .. }: &Output) -> Doubt {
+        Doubt::new(
+            Subject::Output(name.clone()),
+            format!("`{name}` is read from {file} as {}", self.text),
+            self.ratio,
+        )
+    }
+}
+
+/// `value` with five digits.
+pub(crate) fn shown(value: f64) -> String {
+    format!("{:?}", format!("{value:.4e}").parse().unwrap_or(value))
+}
+
 /// A model's rules, compiled.
 #[derive(Debug)]
 pub struct Extractor {
@@ -94,108 +123,143 @@ impl Extractor {
 
     /// Every output of the run in `folder`.
     pub fn outputs(&self, folder: &Path) -> Result<Outputs, ExtractError> {
-        let mut documents = Documents::default();
-        let mut outputs = Outputs::default();
+        self.read(folder).map(|(outputs, _)| outputs)
+    }
+
+    /// The same, with the doubts whether the rules have read what is meant.
+    pub fn read(&self, folder: &Path) -> Result<(Outputs, Vec<Doubt>), ExtractError> {
+        let mut files = Files { folder, documents: HashMap::new(), results: HashMap::new() };
+        let (mut outputs, mut doubts) = (Outputs::default(), Vec::new());
         for (index, output) in self.model.outputs.iter().enumerate() {
-            let (failed, path) =
-                (ExtractError::of(&output.name, output.file.as_str()), folder.join(&output.file));
-            if let Some(each) = &output.each {
-                let array = array(&output.rule, each.ids.as_deref(), &path, &mut documents)
-                    .map_err(failed)?;
-                outputs.values.push(array.values.iter().copied().fold(f64::MIN, f64::max));
-                outputs.arrays.push(Array { output: index, ..array });
-            } else {
-                outputs.values.push(self.value(output, &path, &mut documents).map_err(failed)?);
-            }
+            let failed = ExtractError::of(&output.name, output.file.as_str());
+            let (array, other) = self.output(output, &mut files).map_err(failed)?;
+            doubts.extend(other.map(|other| other.doubt(output)));
+            outputs.values.push(array.values.iter().copied().fold(f64::MIN, f64::max));
+            outputs.arrays.extend(output.each.as_ref().map(|_| Array { output: index, ..array }));
         }
         if self.model.gradients {
-            let document = documents.get(&folder.join(OUTPUTS_FILE));
+            let document = files.document(&folder.join(OUTPUTS_FILE));
             let gradients = document.and_then(|document| json::gradients(document, &self.model));
             outputs.gradients = gradients.map_err(ExtractError::of("gradients", OUTPUTS_FILE))?;
         }
         if let Some(file) = &self.model.mesh {
-            let text = lines::head(&folder.join(file), "  100C");
+            let text = calculix::mesh(&folder.join(file));
             let mesh =
                 text.and_then(|text| Mesh::read(file.as_str(), &text).map_err(Problem::Missing));
             outputs.mesh = Some(mesh.map_err(ExtractError::of("mesh", file.as_str()))?.into());
         }
-        Ok(outputs)
+        Ok((outputs, doubts))
     }
 
-    fn value(
+    /// The values of an array output, or the one of any other.
+    fn output(
         &self,
         output: &Output,
-        path: &Path,
-        documents: &mut Documents,
-    ) -> Result<f64, Problem> {
+        files: &mut Files,
+    ) -> Result<(Array, Option<Other>), Problem> {
+        let (path, take) = (files.folder.join(&output.file), output.choice.take);
+        let (ids, is_array) =
+            (output.each.as_ref().and_then(|each| each.ids.as_deref()), output.each.is_some());
+        let mut other = None;
+        let pick = if let Rule::Csv { pick, .. } = output.rule {
+            pick
+        } else {
+            take.unwrap_or(Pick::Last)
+        };
+        let mut rows = Taken::new(pick, is_array);
         match &output.rule {
-            Rule::Anchor { after, line, column } => {
-                anchor::read(path, after.as_deref(), *line, *column)
+            Rule::Anchor { after: Some(after), line, column } => {
+                rows = anchor::matches(&path, after, *line, *column, rows)?
             }
-            Rule::Regex(text) => last_match(&self.regexes[text], text, &lines::whole(path)?),
-            Rule::Json(pointer) => json::read(documents.get(path)?, pointer),
-            Rule::Csv { column, pick } => {
-                table::read(path, column, None, Picker::new(*pick))?.finish()
+            Rule::Anchor { column, .. } if take.is_some() || is_array => {
+                rows = anchor::column(&path, *column, rows)?
             }
-            Rule::Calculix { block, set, id, component, pick } => blocks::read(
-                path,
-                blocks::Query { block, set: set.as_deref(), id: *id, component, pick: *pick },
-            ),
+            Rule::Anchor { line, column, .. } => {
+                let value = anchor::at_line(&path, line.unwrap_or(1), *column)?;
+                other = line.is_none().then(|| anchor::other(&path, value, *column)).flatten();
+                rows.push(None, Ok(value));
+            }
+            Rule::Regex(text) => {
+                each_match(&self.regexes[text], text, &lines::whole(&path)?, &mut rows)?
+            }
+            Rule::Json(pointer) if is_array => {
+                return Ok((json::read_all(files.document(&path)?, pointer, ids)?, None));
+            }
+            Rule::Json(pointer) => rows.push(None, json::read(files.document(&path)?, pointer)),
+            Rule::Csv { column, .. } => rows = table::read(&path, column, ids, rows)?,
+            Rule::Calculix { block, set, id, component, pick } => {
+                let (set, choice) = (set.as_deref(), &output.choice);
+                return files.results(&path)?.read(&Query {
+                    block,
+                    set,
+                    id: *id,
+                    component,
+                    pick: *pick,
+                    choice,
+                    is_array,
+                });
+            }
         }
+        Ok((rows.finish()?, other))
     }
 }
 
-fn array(
-    rule: &Rule,
-    ids: Option<&str>,
-    path: &Path,
-    documents: &mut Documents,
-) -> Result<Array, Problem> {
-    match rule {
-        Rule::Json(pointer) => json::read_all(documents.get(path)?, pointer, ids),
-        Rule::Csv { column, .. } => table::read(path, column, ids, All::default())?.finish(),
-        Rule::Calculix { block, set, id, component, .. } => blocks::read_all(
-            path,
-            blocks::Query { block, set: set.as_deref(), id: *id, component, pick: None },
-        ),
-        Rule::Anchor { .. } | Rule::Regex(_) => {
-            Err(Problem::Ambiguous("this rule gives no array".into()))
-        }
+/// Gives `rows` the first group, or else the whole, of each match.
+fn each_match(
+    regex: &Regex,
+    pattern: &str,
+    text: &str,
+    rows: &mut impl Rows,
+) -> Result<(), Problem> {
+    let found = regex
+        .captures_iter(text)
+        .filter_map(|groups| groups.iter().skip(1).flatten().next().or(groups.get(0)));
+    found.for_each(|found| rows.push(None, matched(text, found)));
+    if rows.count() == 0 {
+        Err(Problem::Missing(format!("nothing matches `{pattern}`")))
+    } else {
+        Ok(())
     }
 }
 
-fn last_match(regex: &Regex, pattern: &str, text: &str) -> Result<f64, Problem> {
-    let groups = regex.captures_iter(text).last();
-    let found = groups.and_then(|groups| groups.iter().skip(1).flatten().next().or(groups.get(0)));
-    let found = found.ok_or_else(|| Problem::Missing(format!("nothing matches `{pattern}`")))?;
+fn matched(text: &str, found: regex::Match) -> Result<f64, Problem> {
     // `[-0-9.]+` takes 1.5 from 1.5D+02, and the number that it cut short would be wrong.
-    let start = found.start() + found.len() - found.as_str().trim_start().len();
-    match betapoint_common::number::leading(&text[start..])
-        .map(|length| &text[start..start + length])
-    {
-        Some(all)
-            if start + all.len() > found.end()
-                && text[found.end()..start + all.len()]
-                    .contains(['e', 'E', 'd', 'D', '.', '+', '-']) =>
-        {
-            Err(Problem::Ambiguous(format!(
-                "the regex takes only `{}` of `{all}`; try (\\S+)",
-                found.as_str()
-            )))
-        }
-        _ => lines::value(found.as_str()),
+    let start = found.end() - found.as_str().trim_start().len();
+    let end = start + betapoint_common::number::leading(&text[start..]).unwrap_or(0);
+    if end > found.end() && text[found.end()..end].contains(['e', 'E', 'd', 'D', '.', '+', '-']) {
+        return Err(Problem::Ambiguous(format!(
+            "the regex takes only `{}` of `{}`; try (\\S+)",
+            found.as_str(),
+            &text[start..end]
+        )));
+    }
+    lines::value(found.as_str())
+}
+
+/// A run's files, each searched or parsed once however many outputs it holds.
+struct Files<'a> {
+    folder: &'a Path,
+    documents: HashMap<PathBuf, serde_json::Value>,
+    results: HashMap<PathBuf, Results>,
+}
+
+impl Files<'_> {
+    fn document(&mut self, path: &Path) -> Result<&serde_json::Value, Problem> {
+        once(&mut self.documents, path, || json::load(path))
+    }
+
+    fn results(&mut self, path: &Path) -> Result<&Results, Problem> {
+        once(&mut self.results, path, || Results::open(path, self.folder))
     }
 }
 
-/// JSON files, each parsed once however many outputs it holds.
-#[derive(Default)]
-struct Documents(HashMap<PathBuf, serde_json::Value>);
-
-impl Documents {
-    fn get(&mut self, path: &Path) -> Result<&serde_json::Value, Problem> {
-        Ok(match self.0.entry(path.into()) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => new.insert(json::load(path)?),
-        })
-    }
+fn once<'a, T>(
+    known: &'a mut HashMap<PathBuf, T>,
+    path: &Path,
+    open: impl FnOnce() -> Result<T, Problem>,
+) -> Result<&'a T, Problem> {
+    Ok(match known.entry(path.into()) {
+        Entry::Occupied(known) => known.into_mut(),
+        Entry::Vacant(new) => new.insert(open()?),
+    })
 }

@@ -95,6 +95,48 @@ impl Rows for All {
     }
 }
 
+/// Either of those.
+#[derive(Debug)]
+pub enum Taken {
+    One(Picker),
+    All(All),
+}
+
+impl Taken {
+    /// `pick` of the rows, unless an array is wanted.
+    pub fn new(pick: Pick, is_array: bool) -> Self {
+        if is_array { Self::All(All::default()) } else { Self::One(Picker::new(pick)) }
+    }
+
+    /// The rows, or an array of the one that was picked.
+    pub fn finish(self) -> Result<Array, Problem> {
+        match self {
+            Self::One(picker) => picker.finish().map(single),
+            Self::All(all) => all.finish(),
+        }
+    }
+}
+
+pub fn single(value: f64) -> Array {
+    Array { ids: vec![1], values: vec![value], ..Array::default() }
+}
+
+impl Rows for Taken {
+    fn push(&mut self, id: Option<u64>, value: Result<f64, Problem>) {
+        match self {
+            Self::One(picker) => picker.push(id, value),
+            Self::All(all) => all.push(id, value),
+        }
+    }
+
+    fn count(&self) -> usize {
+        match self {
+            Self::One(picker) => picker.count(),
+            Self::All(all) => all.count(),
+        }
+    }
+}
+
 /// `value` as the number of a node or element.
 pub fn id(value: f64) -> Result<u64, Problem> {
     if value.fract() == 0.0 && value >= 0.0 {
