@@ -56,7 +56,13 @@ impl v1::Assign {
     /// The message that hands out a run.
     pub fn new(key: &RunKey, limits: Limits) -> Self {
         let timeout_millis = limits.timeout.map(|timeout| timeout.as_millis() as u64);
-        Self { key: Some(key.into()), timeout_millis, retries: limits.retries, cpus: limits.cpus }
+        Self {
+            key: Some(key.into()),
+            timeout_millis,
+            retries: limits.retries,
+            cpus: limits.cpus,
+            ..Self::default()
+        }
     }
 
     /// How to carry out the run.

@@ -1,8 +1,12 @@
 //! One study's analysis on the coordinator's store and workers.
 
+mod journal;
 mod live_report;
 mod observer;
 mod runs;
+mod set_up;
+mod stored;
+mod warnings;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -10,12 +14,13 @@ use std::sync::Arc;
 use betapoint_analysis::{self as analysis, News, Runner};
 use betapoint_common::detail::GradientCheck;
 use betapoint_common::result::{Progress, StudyResult};
-use betapoint_common::run::Outputs;
+use betapoint_common::run::{Outcome, Outputs};
 use betapoint_common::study::Study;
 use betapoint_reliability::{Interrupt, Standard};
 use live_report::LiveReport;
 pub use observer::Observer;
 use runs::Runs;
+use warnings::Warnings;
 
 use crate::files::Files;
 use crate::hub::Hub;
@@ -73,31 +78,42 @@ impl Campaign {
     pub fn run(&self, observer: &dyn Observer) -> Result<StudyResult, Stop> {
         products::retire(&self.folder);
         let report = LiveReport::new(&self.folder, &self.study, observer);
-        let runs = Runs::open(self, &report)?;
+        let warnings = Warnings::new(&report);
+        let repeats = stored::confirm(self, &warnings)?;
+        let runs = Runs::open(self, &warnings)?;
+        warnings.of_programs(&runs)?;
         let mut result =
             analysis::analyse(&self.study, &runs).inspect_err(|stop| report.stopped(stop))?;
-        result.warnings.append(&mut runs.warnings.borrow_mut());
+        result.evaluations.solver_runs += repeats + runs.extra_starts.get();
+        result.warnings.extend(warnings.all());
         products::write_all(&self.folder, &self.study, &result)?;
         Ok(result)
     }
 
     /// Compares the solver's gradients at the medians with differences. Blocks until then.
     pub fn check_gradients(&self, observer: &dyn Observer) -> Result<GradientCheck, Stop> {
-        analysis::check_gradients(&self.study, &Runs::open(self, observer)?)
+        analysis::check_gradients(&self.study, &Runs::open(self, &Warnings::new(observer))?)
     }
 
     /// Runs the solver once, with every variable at its median. Blocks until then.
     pub fn try_solver(&self, observer: &dyn Observer) -> Result<Option<Outputs>, Stop> {
-        let (runs, mut outputs) = (Runs::open(self, observer)?, None);
+        let warnings = Warnings::new(observer);
+        let (runs, mut outcome) = (Runs::open(self, &warnings)?, None);
         let problem = &self.study.problem;
         let median =
             problem.inputs(&mut problem.table(&[Standard::zeros(problem.variables.len())]));
         runs.run(median.into_iter().flatten().collect(), &mut |news| {
             if let News::Arrived(arrival) = news {
-                outputs = arrival.outcome.outputs().cloned();
+                outcome = Some(arrival.outcome);
             }
             runs.report(&Progress::default())
         })?;
-        Ok(outputs)
+        if let Some(Outcome::Failed(failure)) = &outcome {
+            warnings.add(format!(
+                "the run at the medians counts as a collapse, and others succeed: {}",
+                failure.reason
+            ));
+        }
+        Ok(outcome.and_then(|outcome| outcome.outputs().cloned()))
     }
 }

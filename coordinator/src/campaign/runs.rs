@@ -1,63 +1,80 @@
 //! A campaign's line to the hub.
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{Cell, RefCell};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use betapoint_analysis::{Journal, Load, Nearness, News, Runner, Stop};
+use betapoint_analysis::{Arrival, Journal, Load, News, Runner, Stop};
 use betapoint_common::model::Digest;
-use betapoint_common::result::Progress;
-use betapoint_common::run::{Failure, Inputs, Outcome, Run};
+use betapoint_common::result::{Progress, Stage};
+use betapoint_common::run::{Failure, Inputs, Outcome};
 use betapoint_common::study::Solver;
 use betapoint_proto::v1::File;
 use betapoint_reliability::Interrupt;
 use betapoint_reliability::methods::Method;
 
-use super::{Campaign, Observer};
-use crate::dispatch::{CampaignId, Workload};
+use super::set_up::{SetUp, Step};
+use super::warnings::Warnings;
+use super::{Campaign, Observer, stored};
+use crate::dispatch::{CampaignId, Obstacle, Workload};
 use crate::failed::{FailedRuns, explanation};
 use crate::files::cannot_write;
 use crate::hub::Update;
-use crate::store::{Selection, Store, StoreError};
+use crate::store::{Store, StoreError};
 
 /// How often the observer hears of progress, and a cancellation is noticed.
 const PULSE: Duration = Duration::from_millis(100);
+
+/// The name in the progress of what the runs wait for. No limit state can have it.
+const HELD_BACK: &str = "runs are waiting";
 
 /// Beyond this width, a study takes no fewer rounds.
 const WIDEST: usize = 256;
 
 pub struct Runs<'a> {
-    campaign: &'a Campaign,
+    pub campaign: &'a Campaign,
+    pub warnings: &'a Warnings<'a>,
     observer: &'a dyn Observer,
     id: CampaignId,
     model: Option<Digest>,
     updates: mpsc::Receiver<Update>,
-    /// The first run asked for. Every method starts at the variables' medians or means, so if that
-    /// run fails, the set-up is at fault and not the structure.
-    first: OnceCell<Inputs>,
+    set_up: RefCell<SetUp>,
+    /// How often the solver has been started for runs that the analysis did not ask for.
+    pub extra_starts: Cell<u64>,
+    obstacle: RefCell<Option<Obstacle>>,
     last_report: Cell<Option<Instant>>,
     /// The round that the observer last heard of.
     last_round: Cell<u64>,
     has_suggested_width: Cell<bool>,
-    /// What the user has been told, for the result.
-    pub warnings: RefCell<Vec<String>>,
+    has_told_of_refusal: Cell<bool>,
 }
 
 impl<'a> Runs<'a> {
-    pub fn open(campaign: &'a Campaign, observer: &'a dyn Observer) -> Result<Self, Stop> {
+    pub fn open(campaign: &'a Campaign, warnings: &'a Warnings<'a>) -> Result<Self, Stop> {
         let (sender, updates) = mpsc::channel();
-        let (first, last_report, last_round, has_suggested_width, warnings) = Default::default();
-        let runs = Self {
-            campaign,
-            observer,
-            id: campaign.hub.serial(),
-            model: campaign.study.solver.as_ref().map(|solver| solver.model.digest()),
-            updates,
-            first,
+        let (
+            set_up,
+            extra_starts,
+            obstacle,
             last_report,
             last_round,
             has_suggested_width,
+            has_told_of_refusal,
+        ) = Default::default();
+        let runs = Self {
+            campaign,
             warnings,
+            observer: warnings.observer,
+            id: campaign.hub.serial(),
+            model: campaign.study.solver.as_ref().map(|solver| solver.model.digest()),
+            updates,
+            set_up,
+            extra_starts,
+            obstacle,
+            last_report,
+            last_round,
+            has_suggested_width,
+            has_told_of_refusal,
         };
         campaign.study.solver.as_ref().map_or(Ok(()), |solver| runs.subscribe(solver, sender))?;
         Ok(runs)
@@ -73,28 +90,23 @@ impl<'a> Runs<'a> {
             };
             self.campaign.files.import(digest, source).map_err(failed)?;
         }
-        let (id, model, limits) = (self.id, solver.model.clone(), solver.limits);
-        let retry = self.campaign.retry_failed;
+        let (id, own, retry) = (self.id, solver.clone(), self.campaign.retry_failed);
         let (history, forgotten) =
             self.campaign.hub.ask(move |state| -> Result<_, StoreError> {
-                let (digest, history) = (model.digest(), state.store.begin(&model)?);
+                let history = state.store.begin(&own.model)?;
                 // Failures from a set-up that has never worked say nothing.
-                let forget = retry || history.proof.is_none();
-                let forgotten = if forget {
-                    state.store.forget(&Selection::FailedOf(digest.clone()))?
-                } else {
-                    Vec::new()
+                let forgotten = stored::forget_stale_failures(
+                    &mut state.store,
+                    &own,
+                    retry || history.proof.is_none(),
+                )?;
+                let workload = Workload {
+                    model: own.model.digest(),
+                    limits: own.limits,
+                    proof: history.proof.clone(),
+                    longest: history.longest,
                 };
-                state.open(
-                    id,
-                    Workload {
-                        model: digest,
-                        limits,
-                        proof: history.proof.clone(),
-                        longest: history.longest,
-                    },
-                    updates,
-                );
+                state.open(id, workload, own.handling, updates);
                 Ok((history, forgotten))
             })??;
         FailedRuns::of(&self.campaign.folder)
@@ -102,7 +114,7 @@ impl<'a> Runs<'a> {
             .map_err(cannot_write(&self.campaign.folder))?;
         if let Some((earlier, runs)) = history.replaced.filter(|_| !self.campaign.shared) {
             let changes = solver.model.changes_since(&earlier).join(", ");
-            self.warn(format!(
+            self.warnings.add(format!(
                 "the model has changed ({changes}), so its {runs} stored runs are \
                  invalid and are not reused"
             ));
@@ -111,7 +123,7 @@ impl<'a> Runs<'a> {
     }
 
     /// Has `job` done on the store, for the campaign's model.
-    fn in_store<T: Send + 'static>(
+    pub fn in_store<T: Send + 'static>(
         &self,
         job: impl FnOnce(&mut Store, &Digest) -> Result<T, StoreError> + Send + 'static,
     ) -> Result<T, Stop> {
@@ -120,11 +132,52 @@ impl<'a> Runs<'a> {
         Ok(self.campaign.hub.ask(move |state| job(&mut state.store, &model))??)
     }
 
-    fn warn(&self, warning: String) {
-        if !self.warnings.borrow().contains(&warning) {
-            self.observer.warning(&warning);
-            self.warnings.borrow_mut().push(warning);
+    /// Makes the stored run at `inputs` again, and gives its new outcome. Once this has been used, the
+    /// line serves nothing else.
+    pub fn repeat(&self, inputs: Inputs) -> Result<Outcome, Stop> {
+        let id = self.id;
+        self.campaign.hub.tell(move |state| state.repeat(id, inputs));
+        loop {
+            match self.update()? {
+                Some(Update::Ran(arrival, ..)) => {
+                    self.extra_starts.update(|starts| starts + u64::from(arrival.attempts));
+                    return Ok(arrival.outcome);
+                }
+                // A worker has been set aside, and the next would be too.
+                Some(Update::Warning(problem)) => return Err(Stop::CannotRun(problem)),
+                Some(_) | None => self.report(&Progress::default())?,
+            }
         }
+    }
+
+    /// The hub's next update, unless none comes within a pulse.
+    fn update(&self) -> Result<Option<Update>, Stop> {
+        match self.updates.recv_timeout(PULSE) {
+            Ok(Update::Stopped(stop)) => return Err(stop),
+            Err(RecvTimeoutError::Disconnected) => return Err(Stop::Cancelled),
+            Ok(Update::Obstacle(obstacle)) => self.hold_back(obstacle),
+            Ok(Update::Remarks) => self.warnings.of_stored_runs(self)?,
+            Ok(
+                update @ (Update::Reused(_)
+                | Update::Ran(..)
+                | Update::Load(_)
+                | Update::Warning(_)),
+            ) => return Ok(Some(update)),
+            Err(RecvTimeoutError::Timeout) => {}
+        }
+        Ok(None)
+    }
+
+    fn hold_back(&self, obstacle: Option<Obstacle>) {
+        if let Some(Obstacle::Refusal(words)) = &obstacle
+            && !self.has_told_of_refusal.replace(true)
+        {
+            self.observer.hint(&format!(
+                "waiting, since the solver has refused a run (`wait_if`): {words}. Such runs are tried \
+                 again until they work, and `max_parallel` spares the refusals"
+            ));
+        }
+        self.obstacle.replace(obstacle);
     }
 
     /// Suggests a `width` once, if a round of so many `runs` leaves most of the workers' slots idle.
@@ -154,34 +207,31 @@ impl<'a> Runs<'a> {
         Ok(())
     }
 
-    /// Keeps a failed run's folder, and stops the campaign if it was the first.
-    fn failed(
+    fn keep_folder(
         &self,
+        solver: &Solver,
         inputs: &Inputs,
         failure: &Failure,
         id: u64,
         files: &[File],
-    ) -> Result<(), Stop> {
-        let (folders, Some(solver)) =
-            (FailedRuns::of(&self.campaign.folder), &self.campaign.study.solver)
-        else {
-            return Ok(());
-        };
-        if let Err(error) = folders.keep(
-            id,
-            &explanation(failure, &solver.model.inputs, inputs),
-            files,
-            solver.keep_failed,
-        ) {
+    ) {
+        let explanation = explanation(failure, &solver.model.inputs, inputs);
+        if let Err(error) =
+            FailedRuns::of(&self.campaign.folder).keep(id, &explanation, files, solver.keep_failed)
+        {
             self.observer.warning(&format!("cannot keep the folder of failed run {id}: {error}"));
         }
-        if self.first.get() == Some(inputs) {
-            return Err(Stop::FirstRunFailed {
-                failure: failure.clone(),
-                folder: folders.folder(id),
-            });
-        }
-        Ok(())
+    }
+
+    /// Takes note of `arrivals`, and gives those that the analysis has asked for.
+    fn sort(&self, mut arrivals: Vec<Arrival>, id: Option<u64>) -> Vec<Arrival> {
+        arrivals.retain(|arrival| {
+            let is_probe = self.set_up.borrow_mut().note(arrival, id);
+            self.extra_starts
+                .update(|starts| starts + if is_probe { arrival.attempts.into() } else { 0 });
+            !is_probe
+        });
+        arrivals
     }
 }
 
@@ -191,38 +241,46 @@ impl Runner for Runs<'_> {
         inputs: Vec<Inputs>,
         listener: &mut dyn FnMut(News) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
+        let Some(solver) = &self.campaign.study.solver else { return Ok(()) };
         let (id, mut outstanding, mut load) = (self.id, inputs.len(), Load::default());
-        if let Some(first) = inputs.first().filter(|first| self.first.set((*first).clone()).is_ok())
-        {
-            let first = first.clone();
-            self.campaign.hub.ask(move |state| state.forget_failure(id, first))??;
+        if let Some(first) = self.set_up.borrow_mut().begin(&inputs) {
+            let solver = solver.clone();
+            self.in_store(move |store, _| stored::forget_failed_start(store, &solver, first))?;
         }
         let (runs, mut is_first_arrival) = (inputs.len(), true);
-        self.campaign.hub.tell(move |state| state.want(id, inputs));
-        while outstanding > 0 {
-            let arrivals = match self.updates.recv_timeout(PULSE) {
-                Ok(Update::Reused(arrivals)) => arrivals,
-                Ok(Update::Ran(arrival, run, files)) => {
+        self.campaign.hub.tell(move |state| _ = state.want(id, inputs));
+        loop {
+            let step = self.set_up.borrow_mut().step(self.campaign, solver, outstanding)?;
+            match step {
+                Step::Probe(probes) => {
+                    self.campaign.hub.tell(move |state| state.want_first(id, probes))
+                }
+                Step::GoOn if outstanding == 0 => return listener(News::Load(Load::default())),
+                Step::GoOn | Step::AwaitProbes => {}
+            }
+            let arrivals = match self.update()? {
+                Some(Update::Reused(arrivals)) => self.sort(arrivals, None),
+                Some(Update::Ran(arrival, run, files)) => {
                     // By now the workers have joined.
                     if std::mem::take(&mut is_first_arrival) {
                         self.suggest_width(runs)?;
                     }
                     if let Outcome::Failed(failure) = &arrival.outcome {
-                        self.failed(&arrival.inputs, failure, run, &files)?;
+                        self.keep_folder(solver, &arrival.inputs, failure, run, &files);
                     }
-                    vec![arrival]
+                    self.sort(vec![arrival], Some(run))
                 }
-                Ok(Update::Stopped(stop)) => return Err(stop),
-                Err(RecvTimeoutError::Disconnected) => return Err(Stop::Cancelled),
-                Ok(Update::Warning(warning)) => {
-                    self.warn(warning);
+                Some(Update::Warning(warning)) => {
+                    self.warnings.add(warning);
                     Vec::new()
                 }
-                Ok(Update::Load(new)) => {
+                Some(Update::Load(new)) => {
                     load = new;
                     Vec::new()
                 }
-                Err(RecvTimeoutError::Timeout) => Vec::new(),
+                Some(Update::Stopped(_) | Update::Obstacle(_) | Update::Remarks) | None => {
+                    Vec::new()
+                }
             };
             if arrivals.is_empty() {
                 listener(News::Load(load))?;
@@ -230,7 +288,6 @@ impl Runner for Runs<'_> {
             outstanding -= arrivals.len();
             arrivals.into_iter().try_for_each(|arrival| listener(News::Arrived(arrival)))?;
         }
-        listener(News::Load(Load::default()))
     }
 
     fn report(&self, progress: &Progress) -> Result<(), Stop> {
@@ -242,7 +299,21 @@ impl Runner for Runs<'_> {
         }
         if cancelled || self.last_report.get().is_none_or(|last| last.elapsed() >= PULSE) {
             self.last_report.set(Some(Instant::now()));
-            self.observer.progress(progress);
+            let held_back = self.obstacle.borrow().as_ref().map(|obstacle| match obstacle {
+                Obstacle::Limit(most) => format!("`max_parallel` is {most}"),
+                Obstacle::Refusal(words) => {
+                    format!("the solver refuses more runs for now (`wait_if`): {words}")
+                }
+            });
+            let mut progress = progress.clone();
+            if let Some(doing) = held_back {
+                progress.stages.shift_insert(
+                    0,
+                    HELD_BACK.into(),
+                    Stage { doing, ..Stage::default() },
+                );
+            }
+            self.observer.progress(&progress);
         }
         if cancelled { Err(Stop::Cancelled) } else { Ok(()) }
     }
@@ -258,35 +329,6 @@ impl Runner for Runs<'_> {
 
     fn interrupt(&self) -> Interrupt {
         self.campaign.cancel.0.clone()
-    }
-}
-
-impl Journal for Runs<'_> {
-    fn plan(&self, points: Vec<Inputs>, nearness: &Nearness) -> Result<Vec<Inputs>, Stop> {
-        let nearness = nearness.clone();
-        self.in_store(move |store, model| store.plan(model, points, &nearness))
-    }
-
-    fn note(&self, key: &str) -> Result<Option<String>, Stop> {
-        let key = key.to_owned();
-        self.in_store(move |store, model| store.note(model, &key))
-    }
-
-    fn keep(&self, key: &str, text: String) -> Result<(), Stop> {
-        let key = key.to_owned();
-        self.in_store(move |store, model| store.keep_note(model, &key, &text))
-    }
-
-    fn last_run(&self) -> Result<u64, Stop> {
-        self.in_store(|store, _| store.last_run())
-    }
-
-    fn runs(&self, last: u64, most: usize) -> Result<Vec<(Inputs, Outcome)>, Stop> {
-        self.in_store(move |store, model| store.runs_of(model, last, most))
-    }
-
-    fn imported(&self, most: usize) -> Result<Vec<Run>, Stop> {
-        self.in_store(move |store, model| store.imported(model, most))
     }
 }
 

@@ -176,7 +176,7 @@ impl Dispatcher {
             return;
         } else if !self.can_run(worker, &model, limits) {
             return self.disbelieve(id, &model);
-        } else if queued && worker.health.takes_work(&model) {
+        } else if (queued && worker.health.takes_work(&model)) || !self.may_start(&model) {
             return;
         }
 

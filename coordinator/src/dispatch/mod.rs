@@ -5,6 +5,7 @@
 
 mod health;
 mod log;
+mod ration;
 mod schedule;
 mod types;
 mod view;
@@ -16,6 +17,7 @@ pub use betapoint_analysis::Load;
 use betapoint_common::model::{Digest, Limits};
 use betapoint_common::run::{Inputs, Outcome, RunKey};
 use betapoint_proto::Report;
+pub use ration::Obstacle;
 use tracing::debug;
 pub use types::{CampaignId, Command, Event, Policy, Profile, Time, WorkerId, Workload};
 pub use view::Demand;
@@ -29,6 +31,8 @@ pub struct Dispatcher {
     runs: HashMap<RunKey, Pending>,
     campaigns: BTreeMap<CampaignId, Queue>,
     models: HashMap<Digest, Experience>,
+    /// Only of the models whose runs are limited.
+    rations: HashMap<Digest, ration::Ration>,
     workers: BTreeMap<WorkerId, Worker>,
     /// Workers that may have room, and workers with failures in doubt. They spare a large
     /// cluster from being searched after each event.
@@ -98,6 +102,7 @@ impl Dispatcher {
             runs: HashMap::new(),
             campaigns: BTreeMap::new(),
             models: HashMap::new(),
+            rations: HashMap::new(),
             workers: BTreeMap::new(),
             free: BTreeSet::new(),
             doubted: BTreeSet::new(),
@@ -129,6 +134,13 @@ impl Dispatcher {
             Event::Tick => self.tick(),
         }
         std::mem::take(&mut self.commands)
+    }
+
+    /// Puts the last `count` runs that a campaign has asked for at the front of its queue.
+    pub(crate) fn hasten(&mut self, campaign: CampaignId, count: usize) {
+        if let Some(Queue { waiting, .. }) = self.campaigns.get_mut(&campaign) {
+            waiting.rotate_right(count.min(waiting.len()));
+        }
     }
 
     /// Where a campaign's runs are.

@@ -21,11 +21,14 @@ impl Dispatcher {
         if !self.expected.is_empty() {
             return Vec::new();
         }
+        self.review_rations();
         self.doubted.clone().iter().for_each(|id| self.review(id));
         let mut next = self.free.first().cloned();
-        while let Some(id) =
-            next.filter(|_| self.campaigns.values().any(|queue| queue.load.queued > 0))
-        {
+        while let Some(id) = next.filter(|_| {
+            self.campaigns
+                .values()
+                .any(|queue| queue.load.queued > 0 && self.may_start(&queue.model))
+        }) {
             while let Some((campaign, key)) = self.next_for(&id) {
                 self.set_holder(&key, Some(id.clone()));
                 self.assign(&id, key, self.campaigns[&campaign].limits, Purpose::Work);
@@ -46,7 +49,9 @@ impl Dispatcher {
             .campaigns
             .iter()
             .filter(|(_, queue)| queue.load.queued > 0 && worker.health.takes_work(&queue.model))
-            .filter(|(_, queue)| self.can_run(worker, &queue.model, queue.limits))
+            .filter(|(_, queue)| {
+                self.may_start(&queue.model) && self.can_run(worker, &queue.model, queue.limits)
+            })
             .min_by_key(|(_, queue)| queue.load.in_flight * u64::from(queue.limits.cpus))?;
         if queue.limits.cpus > self.room(worker) {
             return None;
@@ -68,6 +73,7 @@ impl Dispatcher {
             Purpose::SecondOpinion => "the run failed elsewhere, and tests the model",
         };
         debug!("assigned {} to {}: {why}", log::run(&key), self.named(id));
+        self.count_start(&key.model);
         if let Some(worker) = self.workers.get_mut(id) {
             worker.leases.insert(key.clone(), Lease { since: self.now, purpose });
             self.commands.push(Command::Assign(id.clone(), key, limits));

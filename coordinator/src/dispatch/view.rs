@@ -1,5 +1,7 @@
 //! What the dispatcher tells of itself, for `status` and for Slurm.
 
+use std::collections::HashMap;
+
 use betapoint_common::status::WorkerStatus;
 
 use super::{Dispatcher, Worker};
@@ -16,14 +18,15 @@ pub struct Demand {
 impl Dispatcher {
     /// What the campaigns could use now.
     pub fn demand(&self) -> Demand {
-        let runs = self
-            .campaigns
-            .values()
-            .map(|queue| (queue.load.in_flight + queue.load.queued, queue.limits.cpus));
-        runs.filter(|(runs, _)| *runs > 0).fold(Demand::default(), |demand, (runs, cpus)| Demand {
-            cpus: demand.cpus + runs * u64::from(cpus),
-            widest: demand.widest.max(cpus),
-        })
+        let (mut demand, mut left) = (Demand::default(), HashMap::new());
+        for queue in self.campaigns.values() {
+            let left = left.entry(&queue.model).or_insert_with(|| self.most_parallel(&queue.model));
+            let runs = (queue.load.in_flight + queue.load.queued).min(*left);
+            *left -= runs;
+            demand.cpus += runs * u64::from(queue.limits.cpus);
+            demand.widest = demand.widest.max(if runs > 0 { queue.limits.cpus } else { 0 });
+        }
+        demand
     }
 
     /// Every worker that has a lease.

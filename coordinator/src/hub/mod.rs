@@ -1,6 +1,7 @@
 //! The thread that owns the store and the dispatcher, and the handle through which all others
 //! reach them.
 
+mod campaigns;
 mod roster;
 mod state;
 
@@ -12,7 +13,7 @@ use std::thread::JoinHandle;
 use betapoint_proto::v1;
 pub(crate) use state::State;
 
-use crate::dispatch::{Load, Policy};
+use crate::dispatch::{Load, Obstacle, Policy};
 use crate::store::Store;
 use crate::{Arrival, Stop};
 
@@ -26,6 +27,9 @@ pub(crate) enum Update {
     /// A new run, with its number in the store and, if it failed, its files.
     Ran(Arrival, u64, Vec<v1::File>),
     Load(Load),
+    Obstacle(Option<Obstacle>),
+    /// The store has new remarks on its model.
+    Remarks,
     Warning(String),
     Stopped(Stop),
 }

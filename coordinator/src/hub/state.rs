@@ -5,17 +5,17 @@ use std::path::Path;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use betapoint_common::model::Digest;
-use betapoint_common::run::{Inputs, RunKey, StoredRun};
+use betapoint_common::handling::Handling;
+use betapoint_common::model::{Digest, Limits, Protocol};
+use betapoint_common::run::{Outcome, RunKey, StoredRun};
 use betapoint_proto::v1::{self, coordinator_message::Kind, worker_message};
 use betapoint_proto::{Malformed, Report};
 
+use super::campaigns::Subscriber;
 use super::roster::Roster;
 use super::{Job, Link, Update};
-use crate::dispatch::{
-    CampaignId, Command, Dispatcher, Event, Load, Policy, Profile, WorkerId, Workload,
-};
-use crate::store::{Selection, Store, StoreError};
+use crate::dispatch::{CampaignId, Command, Dispatcher, Event, Policy, Profile, WorkerId};
+use crate::store::Store;
 use crate::{Arrival, Stop};
 
 /// How often leases are checked.
@@ -33,7 +33,9 @@ pub struct State {
     roster: Roster,
     started: Instant,
     workers: HashMap<WorkerId, Connection>,
-    campaigns: HashMap<CampaignId, Subscriber>,
+    pub(super) campaigns: HashMap<CampaignId, Subscriber>,
+    /// For each model, what serves all its campaigns, and that as JSON.
+    pub(super) handlings: HashMap<Digest, (Handling, String)>,
     /// Accepted, and not yet committed.
     results: Vec<(WorkerId, Box<Report>, Vec<CampaignId>)>,
 }
@@ -45,20 +47,23 @@ struct Connection {
     models: HashSet<Digest>,
 }
 
-struct Subscriber {
-    model: Digest,
-    updates: mpsc::Sender<Update>,
-    load: Load,
-}
-
 impl State {
     pub(super) fn new(store: Store, policy: Policy, folder: &Path) -> Self {
-        let (workers, campaigns, results) = Default::default();
+        let (workers, campaigns, handlings, results) = Default::default();
         let (roster, expected) =
             if policy == Policy::SoleWorker { Default::default() } else { Roster::open(folder) };
         let (dispatcher, started) = (Dispatcher::new(policy), Instant::now());
-        let mut state =
-            Self { store, dispatcher, recorded: 0, roster, started, workers, campaigns, results };
+        let mut state = Self {
+            store,
+            dispatcher,
+            recorded: 0,
+            roster,
+            started,
+            workers,
+            campaigns,
+            handlings,
+            results,
+        };
         expected.into_iter().for_each(|id| state.handle(Event::Expected(id)));
         state
     }
@@ -89,55 +94,8 @@ impl State {
             let commands = self.dispatcher.schedule(self.started.elapsed());
             self.obey(commands);
             self.commit();
-            for (&id, campaign) in &mut self.campaigns {
-                let load = self.dispatcher.load(id);
-                if std::mem::replace(&mut campaign.load, load) != load {
-                    let _ = campaign.updates.send(Update::Load(load));
-                }
-            }
+            self.tell_loads();
         }
-    }
-
-    pub fn open(&mut self, id: CampaignId, workload: Workload, updates: mpsc::Sender<Update>) {
-        self.campaigns.insert(
-            id,
-            Subscriber { model: workload.model.clone(), updates, load: Load::default() },
-        );
-        self.handle(Event::Opened(id, workload));
-    }
-
-    pub fn close(&mut self, id: CampaignId) {
-        self.campaigns.remove(&id);
-        self.handle(Event::Closed(id));
-    }
-
-    /// Forgets a campaign's run if it is stored as failed, so that it is tried again.
-    pub fn forget_failure(&mut self, id: CampaignId, inputs: Inputs) -> Result<(), StoreError> {
-        let Some(campaign) = self.campaigns.get(&id) else { return Ok(()) };
-        let stored = self.store.find(&RunKey { model: campaign.model.clone(), inputs })?;
-        let failed = stored.filter(|stored| stored.run.outcome.outputs().is_none());
-        failed.map_or(Ok(()), |stored| self.store.forget(&Selection::Run(stored.id)).map(drop))
-    }
-
-    /// Answers from the store what it can, and has the rest run.
-    pub fn want(&mut self, id: CampaignId, inputs: Vec<Inputs>) {
-        self.commit();
-        let Some(model) = self.campaigns.get(&id).map(|campaign| campaign.model.clone()) else {
-            return;
-        };
-        let (mut known, mut new) = (Vec::new(), Vec::new());
-        for inputs in inputs {
-            let key = RunKey { model: model.clone(), inputs };
-            match self.store.find(&key) {
-                Ok(Some(StoredRun { run, .. })) => {
-                    known.push(Arrival { inputs: key.inputs, outcome: run.outcome, attempts: 0 })
-                }
-                Ok(None) => new.push(key.inputs),
-                Err(error) => return self.update(id, Update::Stopped(error.into())),
-            }
-        }
-        self.update(id, Update::Reused(known));
-        self.handle(Event::Wanted(id, new));
     }
 
     pub fn connect(&mut self, link: Link, hello: v1::Hello) {
@@ -173,11 +131,11 @@ impl State {
         else {
             return;
         };
-        let event = message.map_or(Ok(Event::Disconnected(id.clone())), |message| {
-            self.read(id, &connection.name, message)
-        });
+        let (name, outbox) = (connection.name.clone(), connection.link.outbox.clone());
+        let event = message
+            .map_or(Ok(Event::Disconnected(id.clone())), |message| self.read(id, &name, message));
         let event = event.unwrap_or_else(|error| {
-            let _ = connection.link.outbox.send(Err(error.into()));
+            let _ = outbox.send(Err(error.into()));
             Event::Left(id.clone())
         });
         if matches!(event, Event::Left(_)) {
@@ -191,7 +149,7 @@ impl State {
     }
 
     fn read(
-        &self,
+        &mut self,
         id: &WorkerId,
         name: &str,
         message: worker_message::Kind,
@@ -200,6 +158,13 @@ impl State {
             worker_message::Kind::Hello(_) => return Err(Malformed("a second Hello")),
             worker_message::Kind::Heartbeat(beat) => {
                 self.send(id, Kind::Heartbeat(beat));
+                Event::Heard(id.clone())
+            }
+            worker_message::Kind::Remarks(remarks) => {
+                // Those of a later version are optional.
+                if let Ok(more) = serde_json::from_str(&remarks.json) {
+                    self.add_remarks(&remarks.model.try_into().map_err(Malformed)?, more);
+                }
                 Event::Heard(id.clone())
             }
             worker_message::Kind::Leaving(_) => Event::Left(id.clone()),
@@ -219,12 +184,25 @@ impl State {
                 {
                     return Err(Malformed("a result that does not fit its model"));
                 }
+                if let (Outcome::Failed(failure), Some((handling, _))) =
+                    (&report.run.outcome, self.handlings.get(&key.model))
+                    && let Some(reason) = handling.refusal(failure)
+                {
+                    self.send(id, Kind::Recorded(key.into()));
+                    self.dispatcher.refused(
+                        id,
+                        key,
+                        &format!("{:.200}", reason.trim()),
+                        self.started.elapsed(),
+                    );
+                    return Ok(Event::Heard(id.clone()));
+                }
                 Event::Finished(id.clone(), Box::new(report))
             }
         })
     }
 
-    fn handle(&mut self, event: Event) {
+    pub(super) fn handle(&mut self, event: Event) {
         let commands = self.dispatcher.handle(event, self.started.elapsed());
         self.obey(commands);
     }
@@ -240,7 +218,8 @@ impl State {
                     if let Some(model) = self.store.model(&key.model).filter(|_| is_new) {
                         self.send(&id, Kind::Model(model.to_json()));
                     }
-                    self.send(&id, Kind::Assign(v1::Assign::new(&key, limits)));
+                    let assignment = self.assignment(&key, limits);
+                    self.send(&id, Kind::Assign(assignment));
                 }
                 Command::Abandon(id, key) => self.send(&id, Kind::Abandon((&key).into())),
                 Command::Discard(id, key) => self.send(&id, Kind::Recorded((&key).into())),
@@ -259,9 +238,24 @@ impl State {
         }
     }
 
+    fn assignment(&mut self, key: &RunKey, limits: Limits) -> v1::Assign {
+        let interface = self.store.model(&key.model).and_then(|model| model.interface.as_ref());
+        let is_dakota = interface.is_some_and(|interface| interface.protocol == Protocol::Dakota);
+        v1::Assign {
+            // A store that fails says so when the result comes.
+            number: is_dakota.then(|| self.store.number_of(key).ok()).flatten().unwrap_or(0),
+            handling: self
+                .handlings
+                .get(&key.model)
+                .map(|(_, json)| json.clone())
+                .unwrap_or_default(),
+            ..v1::Assign::new(key, limits)
+        }
+    }
+
     /// Makes the accepted results durable, and only then lets anybody know. If the store cannot
     /// take them, the campaigns stop and the results wait here for another try.
-    fn commit(&mut self) {
+    pub(super) fn commit(&mut self) {
         if self.results.is_empty() {
             return;
         }
@@ -293,6 +287,11 @@ impl State {
                     attempts: if rank == 0 { arrival.attempts } else { 0 },
                     ..arrival.clone()
                 };
+                let arrival = if self.is_repeating(campaign) {
+                    Arrival { outcome: report.run.outcome.clone(), ..arrival }
+                } else {
+                    arrival
+                };
                 self.update(campaign, Update::Ran(arrival, id, report.files.clone()));
             }
         }
@@ -305,7 +304,7 @@ impl State {
         }
     }
 
-    fn update(&self, id: CampaignId, update: Update) {
+    pub(super) fn update(&self, id: CampaignId, update: Update) {
         if let Some(campaign) = self.campaigns.get(&id) {
             let _ = campaign.updates.send(update);
         }

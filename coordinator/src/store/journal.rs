@@ -5,7 +5,7 @@
 
 use betapoint_analysis::Nearness;
 use betapoint_common::model::Digest;
-use betapoint_common::run::{Inputs, Outcome};
+use betapoint_common::run::{Inputs, Outcome, RunKey};
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{SELECT, Store, StoreError, checksum, decode};
@@ -41,6 +41,27 @@ impl Store {
         let points = points.into_iter().map(recorded).collect::<Result<_, _>>()?;
         transaction.commit()?;
         Ok(points)
+    }
+
+    /// A number for the run with `key` that no other has: that of its point on record.
+    pub(crate) fn number_of(&mut self, key: &RunKey) -> Result<u64, StoreError> {
+        /// Another machine's position differs in its last bits.
+        const WINDOW: f64 = 1e-9;
+        let values =
+            params![self.id_of(&key.model), position(&key.inputs.values()), key.inputs.to_bytes()];
+        let query = format!(
+            "SELECT rowid FROM points WHERE model = ?1 AND position BETWEEN ?2 - {WINDOW} AND ?2 + {WINDOW} AND inputs = ?3"
+        );
+        if let Some(number) = self
+            .connection
+            .prepare_cached(&query)?
+            .query_row(values, |row| row.get::<_, i64>(0))
+            .optional()?
+        {
+            return Ok(number as u64);
+        }
+        self.lock.confirm()?;
+        Ok(self.connection.prepare_cached(ADD_POINT)?.insert(values)? as u64)
     }
 
     /// The note under `key`. A damaged one counts as none: it holds no run.

@@ -8,6 +8,7 @@ mod journal;
 mod lock;
 mod salvage;
 mod schema;
+mod upkeep;
 
 use std::io;
 use std::path::Path;

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use betapoint_common::run::RunKey;
-use betapoint_coordinator::dispatch::{Command, Dispatcher, Event, Profile, Time};
+use betapoint_coordinator::dispatch::{Command, Dispatcher, Event, Obstacle, Profile, Time};
 
 use crate::{CLUSTER, inputs, number, profile, report, workload};
 
@@ -91,4 +91,35 @@ fn a_node_that_fails_a_proven_run_is_set_aside_and_named() {
     assert!(
         matches!(commands.last(), Some(Command::Assign(worker, key, _)) if &**worker == "good" && *key == bad[0])
     );
+}
+
+#[test]
+fn a_models_limit_holds_over_workers_and_campaigns_and_in_its_demand() {
+    let mut dispatcher = wanting(9, 1);
+    play(&mut dispatcher, 0, Event::Opened(2, workload("a", 1)));
+    play(&mut dispatcher, 0, Event::Wanted(2, inputs(20..29)));
+    dispatcher.limit(&workload("a", 1).model, Some(3));
+    let runs = assigned(&play(&mut dispatcher, 0, join("v", 2)));
+    assert_eq!(assigned(&play(&mut dispatcher, 0, join("w", 8))).len(), 1);
+    assert_eq!((dispatcher.demand().cpus, dispatcher.obstacle(2)), (3, Some(Obstacle::Limit(3))));
+    assert_eq!(
+        assigned(&play(&mut dispatcher, 1, Event::Finished("v".into(), report(&runs[0], true))))
+            .len(),
+        1
+    );
+}
+
+#[test]
+fn a_refusal_holds_new_runs_back_for_ever_longer_and_then_lets_them_go() {
+    let mut dispatcher = wanting(9, 1);
+    let mut runs = assigned(&play(&mut dispatcher, 0, join("w", 4)));
+    let mut refused = runs.pop().unwrap();
+    for (second, retry) in [(0, 1), (1, 3), (3, 7)] {
+        dispatcher.refused(&"w".into(), &refused, "no licence", Duration::from_secs(second));
+        assert_eq!(play(&mut dispatcher, retry - 1, Event::Tick), []);
+        assert_eq!(dispatcher.obstacle(1), Some(Obstacle::Refusal("no licence".into())));
+        refused = assigned(&play(&mut dispatcher, retry, Event::Tick)).pop().unwrap();
+    }
+    assert_eq!(play(&mut dispatcher, 8, join("v", 8)), []);
+    assert_eq!(assigned(&play(&mut dispatcher, 15, Event::Tick)).len(), 5);
 }
