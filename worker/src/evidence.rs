@@ -1,13 +1,16 @@
 //! What a failed run leaves for the user to look at.
 
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::ControlFlow;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use betapoint_common::model::{STDERR_FILE, STDOUT_FILE};
+use betapoint_common::handling::{Handling, Symptom};
+use betapoint_common::model::{InnerPath, STDERR_FILE, STDOUT_FILE};
 use betapoint_proto::v1::File;
+use regex::Regex;
 
-use crate::extract::lines::open;
+use crate::extract::lines::{each_line, open};
 
 /// The most of a failed run's folder that is sent, in bytes and in files.
 const MAX_BYTES: u64 = 32 << 20;
@@ -16,13 +19,42 @@ const MAX_FILES: usize = 1000;
 const LOG_LINES: usize = 15;
 const LOG_BYTES: u64 = 4096;
 
-/// The end of the solver's standard output and error.
-pub fn log(folder: &Path) -> String {
+/// The end of the solver's standard output and error, after any other line that `handling` looks for.
+pub fn log(folder: &Path, handling: &Handling) -> String {
+    let end = end_of_logs(folder);
+    let sought = handling.collapse_if.iter().chain(&handling.wait_if).filter_map(Symptom::sought);
+    let found = sought.filter(|text| text.line_of(&end).is_none()).filter_map(|text| {
+        Some(text.logged(&search(folder, text.file.as_ref(), &text.regex)?.1) + "\n")
+    });
+    found.collect::<String>() + &end
+}
+
+/// The first line that matches `regex` in `file`, or else in the logs, with the file's name.
+pub fn search<'a>(
+    folder: &Path,
+    file: Option<&'a InnerPath>,
+    regex: &Regex,
+) -> Option<(&'a str, String)> {
+    let matching = |line: &str| match regex.find(line) {
+        None => ControlFlow::Continue(()),
+        Some(_) if line.len() as u64 <= LOG_BYTES => ControlFlow::Break(printable(line)),
+        Some(found) => {
+            ControlFlow::Break(printable(found.as_str()).chars().take(LOG_BYTES as usize).collect())
+        }
+    };
+    let files = file.map_or(vec![STDOUT_FILE, STDERR_FILE], |file| vec![file.as_str()]);
+    files.into_iter().find_map(|file| Some((file, each_line(&folder.join(file), matching).ok()??)))
+}
+
+fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "")
+}
+
+fn end_of_logs(folder: &Path) -> String {
     let mut lines = Vec::new();
     for name in [STDOUT_FILE, STDERR_FILE] {
         let bytes = tail(&folder.join(name), LOG_BYTES).unwrap_or_default();
-        let text = String::from_utf8_lossy(&bytes)
-            .replace(|c: char| c.is_control() && c != '\n' && c != '\t', "");
+        let text = printable(&String::from_utf8_lossy(&bytes));
         let filled: Vec<&str> = text.lines().filter(|line| !line.trim().is_empty()).collect();
         lines.extend(
             filled[filled.len().saturating_sub(LOG_LINES)..]

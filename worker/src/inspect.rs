@@ -3,13 +3,13 @@
 use std::fs;
 use std::path::Path;
 
-use betapoint_common::run::{Failure, Inputs, Outcome, RunKey};
+use betapoint_common::run::{Inputs, Outcome, RunKey};
 use betapoint_common::study::Solver;
 
 use crate::keeper::Stopper;
-use crate::runner::{Runner, Unfinished};
-use crate::wrapper::Wrapper;
-use crate::{Fault, Options, evidence};
+use crate::runner::{Runner, Tally, Unfinished};
+use crate::wrapper::{Task, Wrapper};
+use crate::{Fault, Options};
 
 /// Why the run could not be made.
 #[derive(Debug, thiserror::Error)]
@@ -35,13 +35,12 @@ pub fn inspect(
     for (digest, source) in &solver.sources {
         fs::copy(source, runner.cache().join(digest.as_str())).map_err(disk)?;
     }
-    let (wrapper, key) = (
-        Wrapper::new(solver.model.clone(), &runner.cache())?,
-        RunKey { model: solver.model.digest(), inputs },
-    );
-    match runner.attempt(&wrapper, folder, 1, &key, solver.limits, &Stopper::default()) {
-        Ok(Ok(outputs)) => Ok(Outcome::Succeeded(outputs)),
-        Ok(Err(reason)) => Ok(Outcome::Failed(Failure { reason, log: evidence::log(folder) })),
+    let wrapper = Wrapper::new(solver.model.clone(), &runner.cache())?;
+    let key = RunKey { model: solver.model.digest(), inputs };
+    let task =
+        Task { key, limits: solver.limits, handling: solver.handling.clone().into(), number: None };
+    match runner.attempt(&wrapper, (folder, 1), &task, &Stopper::default(), &mut Tally::default()) {
+        Ok(outcome) => Ok(outcome),
         Err(Unfinished::Interrupted) => Err(InspectError("the run was interrupted".into())),
         Err(Unfinished::Fault(Fault::Scratch(_, error))) => {
             Err(InspectError(format!("cannot write in {}: {error}", folder.display())))

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use betapoint_common::model::{Digest, Limits, Model};
+use betapoint_common::handling::Handling;
+use betapoint_common::model::{Digest, Model};
+use betapoint_common::remarks::Remarks;
 use betapoint_common::run::RunKey;
 use betapoint_proto::v1::{self, worker_message::Kind};
 use betapoint_proto::{Malformed, Report};
@@ -16,18 +18,24 @@ use tokio::time::Instant;
 use crate::keeper::Stopper;
 use crate::runner::{Runner, Unfinished};
 use crate::spool::Spool;
-use crate::wrapper::Wrapper;
+use crate::wrapper::{Task, Wrapper};
 use crate::{Client, Options, WorkerError, cache};
 
 /// A model, and its wrapper once the files have come.
 type Known = Arc<(Model, OnceCell<Arc<Wrapper>>)>;
+
+type Ending = Result<(Report, Remarks), Unfinished>;
 
 #[derive(Debug)]
 pub struct Jobs {
     runner: Arc<Runner>,
     models: HashMap<Digest, Known>,
     running: HashMap<RunKey, Stopper>,
-    tasks: JoinSet<(RunKey, Result<Report, Unfinished>)>,
+    tasks: JoinSet<(RunKey, Ending)>,
+    /// By their JSON, so that the regexes are compiled once.
+    handlings: HashMap<String, Arc<Handling>>,
+    /// Of each model's runs so far.
+    pub remarks: HashMap<Digest, Remarks>,
     /// Results are kept until the coordinator has recorded them.
     unrecorded: HashMap<RunKey, v1::Finished>,
     spool: Spool,
@@ -39,12 +47,14 @@ impl Jobs {
     pub fn new(options: &Options) -> Result<Self, WorkerError> {
         let runner = Runner::new(options)
             .map_err(|error| WorkerError::Scratch(options.scratch.clone(), error))?;
-        let (models, running, unrecorded, spool) = Default::default();
+        let (models, running, handlings, remarks, unrecorded, spool) = Default::default();
         Ok(Self {
             runner: Arc::new(runner),
             models,
             running,
             tasks: JoinSet::new(),
+            handlings,
+            remarks,
             unrecorded,
             spool,
             busy_at: Instant::now(),
@@ -80,10 +90,10 @@ impl Jobs {
     /// Starts a run, unless it is held already. If it has a result, that is returned.
     pub fn start(
         &mut self,
-        key: RunKey,
-        limits: Limits,
+        assign: v1::Assign,
         client: &Client,
     ) -> Result<Option<Kind>, Malformed> {
+        let (limits, key) = (assign.limits(), v1::RunKey::required(assign.key)?);
         if self.running.contains_key(&key) || self.unrecorded.contains_key(&key) {
             return Ok(self.unrecorded.get(&key).cloned().map(Kind::Finished));
         }
@@ -92,11 +102,13 @@ impl Jobs {
         if key.inputs.values().len() != known.0.inputs.len() {
             return Err(Malformed("a run that does not fit its model"));
         }
+        let (handling, number) =
+            (self.handling(assign.handling)?, Some(assign.number).filter(|number| *number > 0));
+        let task = Task { key: key.clone(), limits, handling, number };
         let (runner, client, stopper) = (self.runner.clone(), client.clone(), Stopper::default());
         self.running.insert(key.clone(), stopper.clone());
         if let Some(wrapper) = known.1.get().cloned() {
-            self.tasks
-                .spawn_blocking(move || (key.clone(), runner.run(&wrapper, key, limits, &stopper)));
+            self.tasks.spawn_blocking(move || (key, runner.run(&wrapper, &task, &stopper)));
             return Ok(None);
         }
         self.tasks.spawn(async move {
@@ -107,13 +119,22 @@ impl Jobs {
                 wrapper = known.1.get_or_try_init(prepare) => wrapper.cloned(),
                 () = stopped(&stopper) => Err(Unfinished::Interrupted),
             };
-            let run_key = key.clone();
-            let run = tokio::task::spawn_blocking(move || {
-                runner.run(&*wrapper?, run_key, limits, &stopper)
-            });
+
+            let run = tokio::task::spawn_blocking(move || runner.run(&*wrapper?, &task, &stopper));
             (key, run.await.unwrap_or(Err(Unfinished::Interrupted)))
         });
         Ok(None)
+    }
+
+    fn handling(&mut self, json: String) -> Result<Arc<Handling>, Malformed> {
+        if let Some(known) = self.handlings.get(&json) {
+            return Ok(known.clone());
+        }
+        let handling: Handling = serde_json::from_str(if json.is_empty() { "{}" } else { &json })
+            .map_err(|_| {
+            Malformed("versions do not match: this betapoint cannot read how to handle a run")
+        })?;
+        Ok(self.handlings.entry(json).insert_entry(handling.into()).get().clone())
     }
 
     /// Waits for a run to end, and gives the message that says so. `None` if none is running.
@@ -126,7 +147,8 @@ impl Jobs {
         self.busy_at = Instant::now();
         let returned = |fault| Kind::Returned(v1::Returned { key: Some((&key).into()), fault });
         Some(match ending {
-            Ok(report) => {
+            Ok((report, remarks)) => {
+                self.remarks.entry(key.model.clone()).or_default().add(remarks);
                 Kind::Finished(self.unrecorded.entry(key).insert_entry(report.into()).get().clone())
             }
             Err(Unfinished::Interrupted) => returned(None),

@@ -9,7 +9,9 @@ mod inspect;
 mod interface;
 mod jobs;
 mod keeper;
+mod programs;
 mod remote;
+mod repeats;
 mod runner;
 mod session;
 mod spool;
@@ -71,6 +73,10 @@ enum Fault {
          choose another with --scratch"
     )]
     Scratch(PathBuf, io::Error),
+    #[error(
+        "the solver has run out of disk space: {0}; make room, or choose another disk with --scratch"
+    )]
+    NoRoom(String),
     #[error("cannot watch the solver: {0}")]
     Keeper(io::Error),
     #[error("cannot use the model: {0}")]
@@ -97,9 +103,12 @@ fn client(connection: Connection) -> Client {
     Client::new(connection).max_decoding_message_size(MAX_MESSAGE)
 }
 
+fn host() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into_owned()
+}
+
 fn hello(options: &Options) -> Hello {
-    let name =
-        format!("{}:{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id());
+    let name = format!("{}:{}", host(), std::process::id());
     // Containers reuse names and process ids.
     let born = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
     Hello { id: format!("{name}:{born}"), name, cpus: options.cpus, ..Hello::default() }

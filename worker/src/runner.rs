@@ -5,20 +5,24 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use betapoint_common::model::{Interface, Limits, Protocol, STDERR_FILE, STDOUT_FILE};
-use betapoint_common::run::{Failure, Outcome, Outputs, Run, RunKey};
+use betapoint_common::cause;
+use betapoint_common::handling::Symptom;
+use betapoint_common::model::{Interface, Protocol, STDERR_FILE, STDOUT_FILE};
+use betapoint_common::remarks::{Doubt, Remarks, Subject};
+use betapoint_common::run::{Failure, Outcome, Outputs, Run};
 use betapoint_proto::Report;
 use tempfile::TempDir;
 
+use crate::calculix::buckling::{Finding, Suspect};
 use crate::interface::umbridge;
 use crate::keeper::{Exit, Keeper, Launch, Stopper};
-use crate::wrapper::{StageError, Wrapper};
-use crate::{Fault, Options, evidence};
+use crate::wrapper::{StageError, Task, Wrapper};
+use crate::{Fault, Options, evidence, repeats};
 
-/// With fewer free bytes than this, a solver's files may have been cut short without a word.
-const FULL: u64 = 64 << 10;
+/// What the system says of a full disk, which need not be that of the run's folder.
+const NO_ROOM: [&str; 2] = ["No space left on device", "Disk quota exceeded"];
 
 /// The most numbers in one run's outputs and mesh, so that they fit a message.
 const MOST_NUMBERS: usize = 4_000_000;
@@ -28,6 +32,15 @@ const MOST_NUMBERS: usize = 4_000_000;
 pub enum Unfinished {
     Interrupted,
     Fault(Fault),
+}
+
+/// What a run gathers over its attempts.
+#[derive(Default)]
+pub struct Tally {
+    /// How often the solver has been started.
+    starts: u32,
+    /// Those of the last attempt.
+    doubts: Vec<Doubt>,
 }
 
 #[derive(Debug)]
@@ -57,101 +70,133 @@ impl Runner {
         self.scratch.path().join("files")
     }
 
-    /// Runs `key`, with retries, each attempt in a fresh folder. Blocks until it has ended.
+    /// Runs `task`, with retries, each attempt in a fresh folder. Blocks until it has ended.
     pub fn run(
         &self,
         wrapper: &Wrapper,
-        key: RunKey,
-        limits: Limits,
+        task: &Task,
         stopper: &Stopper,
-    ) -> Result<Report, Unfinished> {
-        let mut attempts = 0;
+    ) -> Result<(Report, Remarks), Unfinished> {
+        let (mut tally, mut remarks, mut crashes, mut retries) =
+            (Tally::default(), Remarks::default(), 0, 0);
         loop {
-            attempts += 1;
-            let number = self.folders.fetch_add(1, Ordering::Relaxed);
-            let folder = Folder(self.scratch.path().join(format!("run-{number}")));
-            let start = Instant::now();
-            let (outcome, files) =
-                match self.attempt(wrapper, &folder.0, number, &key, limits, stopper)? {
-                    Ok(outputs) => (Outcome::Succeeded(outputs), Vec::new()),
-                    Err(_) if attempts <= limits.retries => continue,
-                    Err(reason) => (
-                        Outcome::Failed(Failure { reason, log: evidence::log(&folder.0) }),
-                        evidence::files(&folder.0),
-                    ),
-                };
+            let serial = self.folders.fetch_add(1, Ordering::Relaxed);
+            let (folder, start) =
+                (Folder(self.scratch.path().join(format!("run-{serial}"))), Instant::now());
+            remarks.programs = wrapper.programs.now();
+            let outcome = self.attempt(wrapper, (&folder.0, serial), task, stopper, &mut tally)?;
+            let mut files = Vec::new();
+            match &outcome {
+                Outcome::Succeeded(_) => {
+                    wrapper.crashes.count(crashes);
+                    remarks.doubts = tally.doubts;
+                }
+                // The coordinator holds it back, and the other runs with it.
+                Outcome::Failed(failure) if task.handling.refusal(failure).is_some() => {}
+                Outcome::Failed(failure) => {
+                    crashes += u32::from(repeats::is_crash(failure));
+                    if repeats::is_crash(failure) && !wrapper.crashes.are_its_own(crashes) {
+                        continue;
+                    } else if retries < task.limits.retries {
+                        drop(folder);
+                        stopper
+                            .wait(repeats::pause(retries))
+                            .then_some(())
+                            .ok_or(Unfinished::Interrupted)?;
+                        retries += 1;
+                        continue;
+                    }
+                    files = evidence::files(&folder.0);
+                }
+            }
+            let seconds = start.elapsed().as_secs_f64();
             let run = Run {
-                key,
+                key: task.key.clone(),
                 outcome,
-                attempts,
-                seconds: start.elapsed().as_secs_f64(),
+                attempts: tally.starts,
+                seconds,
                 worker: String::new(),
             };
-            return Ok(Report { run, files });
+            return Ok((Report { run, files }, remarks));
         }
     }
 
-    /// The outputs, or else why the solver failed.
+    /// One attempt in a folder, which is this worker's with that serial number.
     pub fn attempt(
         &self,
         wrapper: &Wrapper,
-        folder: &Path,
-        id: u64,
-        key: &RunKey,
-        limits: Limits,
+        (folder, serial): (&Path, u64),
+        task: &Task,
         stopper: &Stopper,
-    ) -> Result<Result<Outputs, String>, Unfinished> {
-        let (model, inputs, start) = (&wrapper.model, key.inputs.values(), Instant::now());
-        if let Some(interface @ Interface { protocol: Protocol::Umbridge(server), .. }) =
-            &model.interface
-        {
-            return umbridge::evaluate(
-                server,
-                interface,
-                model.gradients,
-                &inputs,
-                limits.timeout,
-                stopper,
-            );
+        tally: &mut Tally,
+    ) -> Result<Outcome, Unfinished> {
+        *tally = Tally { starts: tally.starts + 1, doubts: Vec::new() };
+        let outputs = match &wrapper.model.interface {
+            Some(interface @ Interface { protocol: Protocol::Umbridge(server), .. }) => {
+                umbridge::evaluate(
+                    (server, interface, wrapper.model.gradients),
+                    &wrapper.server,
+                    task,
+                    stopper,
+                )?
+            }
+            Some(Interface { protocol: Protocol::Dakota, .. }) | None => {
+                match wrapper.stage(folder, serial, task) {
+                    Ok(launches) => self
+                        .commands(wrapper, launches, task, stopper, tally)?
+                        .and_then(|()| read(wrapper, folder, task, tally)),
+                    Err(StageError::Disk(error)) => return Err(self.disk(error)),
+                    Err(error @ StageError::Template(..)) => Err(error.to_string()),
+                }
+            }
+        };
+        let failure = match outputs {
+            Ok(outputs) => return Ok(Outcome::Succeeded(outputs)),
+            Err(reason) => Failure { reason, log: evidence::log(folder, &task.handling) },
+        };
+        let is_full = |line: &&str| NO_ROOM.iter().any(|words| line.contains(words));
+        if let Some(line) = failure.log.lines().chain([&*failure.reason]).find(is_full) {
+            return Err(Unfinished::Fault(Fault::NoRoom(format!("{:.200}", line.trim()))));
         }
-        let disk = |error| {
-            Unfinished::Fault(Fault::Scratch(
-                self.scratch.path().parent().unwrap_or(folder).to_owned(),
-                error,
-            ))
-        };
-        let launches = match wrapper.stage(folder, id, &inputs, limits) {
-            Ok(launches) => launches,
-            Err(StageError::Disk(error)) => return Err(disk(error)),
-            Err(error) => return Ok(Err(error.to_string())),
-        };
-        let count = launches.len();
-        for ((mut launch, words), rank) in launches.into_iter().zip(model.commands()).zip(1..) {
+        Ok(Outcome::Failed(failure))
+    }
+
+    /// Runs each command until one fails, and then says why.
+    fn commands(
+        &self,
+        wrapper: &Wrapper,
+        launches: Vec<Launch>,
+        task: &Task,
+        stopper: &Stopper,
+        tally: &mut Tally,
+    ) -> Result<Result<(), String>, Unfinished> {
+        let (count, mut spent) = (launches.len(), Duration::ZERO);
+        for ((mut launch, words), rank) in
+            launches.into_iter().zip(wrapper.model.commands()).zip(1..)
+        {
             // A cluster's nodes need not have it on their PATH.
             if launch.command[0] == "betapoint" {
                 launch.command[0] = self.program.display().to_string();
             }
-            launch.timeout = launch.timeout.map(|timeout| timeout.saturating_sub(start.elapsed()));
-            let exit = match self
-                .launch(&launch, stopper)
-                .map_err(|error| Unfinished::Fault(Fault::Keeper(error)))?
-            {
-                Exit::Interrupted => return Err(Unfinished::Interrupted),
-                _ if is_full(folder) => return Err(disk(rustix::io::Errno::NOSPC.into())),
-                Exit::NotStarted(error) => {
-                    return Err(Unfinished::Fault(Fault::Start(words[0].clone(), error)));
-                }
-                exit => exit,
-            };
-            if let Some(reason) = wrapper.judge(folder, &exit, limits) {
+            launch.timeout = launch.timeout.map(|timeout| timeout.saturating_sub(spent));
+            let (start, exit) = (Instant::now(), self.watch(&launch, stopper)?);
+            spent += start.elapsed();
+            if let Exit::NotStarted(error) = exit {
+                return Err(Unfinished::Fault(Fault::Start(words[0].clone(), error)));
+            }
+            let mut problem = wrapper.judge(&launch.folder, &exit, task.limits);
+            if problem.is_none() && wrapper.is_checked(&launch.folder) {
+                problem = self.skipped_buckling_mode(&launch, stopper, tally)?;
+            }
+            if let Some(reason) = problem {
                 return Ok(Err(if count == 1 {
                     reason
                 } else {
-                    format!("in command {rank} (`{}`), {reason}", words.join(" "))
+                    cause::in_command(rank, words, &reason)
                 }));
             }
             for log in [STDOUT_FILE, STDERR_FILE]
-                .map(|name| folder.join(name))
+                .map(|name| launch.folder.join(name))
                 .iter()
                 .filter(|_| rank < count)
             {
@@ -159,13 +204,50 @@ impl Runner {
                 let _ = fs::rename(log, log.with_extension(format!("{rank}.log")));
             }
         }
-        Ok(match wrapper.outputs(folder) {
-            Ok(outputs) if outputs.size() > MOST_NUMBERS => Err(format!(
-                "the outputs and the mesh hold more than {MOST_NUMBERS} numbers; \
-                 print a smaller set of nodes"
-            )),
-            outputs => outputs.map_err(|error| error.to_string()),
-        })
+        Ok(Ok(()))
+    }
+
+    /// Why the CalculiX job that `first` has run fails, if a second job shows a lower buckling mode.
+    fn skipped_buckling_mode(
+        &self,
+        first: &Launch,
+        stopper: &Stopper,
+        tally: &mut Tally,
+    ) -> Result<Option<String>, Unfinished> {
+        for suspect in Suspect::all(&first.folder) {
+            if let Some(command) =
+                suspect.stage(&first.command).map_err(|error| self.disk(error))?
+            {
+                let exit =
+                    self.watch(&Launch { command, is_quiet: true, ..first.clone() }, stopper)?;
+                tally.starts += u32::from(!matches!(exit, Exit::NotStarted(_)));
+            }
+            match suspect.judge() {
+                Finding::Sound => {}
+                Finding::Skipped(reason) => return Ok(Some(reason)),
+                Finding::Unknown(doubt) => tally.doubts.push(doubt),
+            }
+        }
+        Ok(None)
+    }
+
+    /// How `launch` has ended, if that is its own doing.
+    fn watch(&self, launch: &Launch, stopper: &Stopper) -> Result<Exit, Unfinished> {
+        match self
+            .launch(launch, stopper)
+            .map_err(|error| Unfinished::Fault(Fault::Keeper(error)))?
+        {
+            Exit::Interrupted => Err(Unfinished::Interrupted),
+            Exit::DiskFull => Err(self.disk(rustix::io::Errno::NOSPC.into())),
+            exit @ (Exit::Code(_) | Exit::Signal(_) | Exit::TimedOut | Exit::NotStarted(_)) => {
+                Ok(exit)
+            }
+        }
+    }
+
+    fn disk(&self, error: io::Error) -> Unfinished {
+        let scratch = self.scratch.path();
+        Unfinished::Fault(Fault::Scratch(scratch.parent().unwrap_or(scratch).into(), error))
     }
 
     fn launch(&self, launch: &Launch, stopper: &Stopper) -> io::Result<Exit> {
@@ -181,11 +263,31 @@ impl Runner {
     }
 }
 
-fn is_full(folder: &Path) -> bool {
-    rustix::fs::statvfs(folder).is_ok_and(|disk| {
-        (disk.f_blocks > 0 && disk.f_bavail.saturating_mul(disk.f_frsize) < FULL)
-            || (disk.f_files > 0 && disk.f_favail == 0)
-    })
+/// The outputs that the commands have left in `folder`, or why there are none.
+fn read(
+    wrapper: &Wrapper,
+    folder: &Path,
+    task: &Task,
+    tally: &mut Tally,
+) -> Result<Outputs, String> {
+    let (outputs, doubts) = wrapper.outputs(folder).map_err(|error| error.to_string())?;
+    if outputs.size() > MOST_NUMBERS {
+        return Err(format!(
+            "the outputs and the mesh hold more than {MOST_NUMBERS} numbers; print a smaller set of nodes"
+        ));
+    }
+    let uncounted = task.handling.collapse_if.iter().filter_map(Symptom::sought).filter_map(|text| {
+        let (file, line) = evidence::search(folder, text.file.as_ref(), &text.regex)?;
+        let warning = format!(
+            "a run has succeeded, and so is no collapse, although {file} matches `{}` of `collapse_if`: \
+             {:.200}. If its outputs mean nothing then, add that regex to `fail_if`",
+            text.regex,
+            line.trim()
+        );
+        Some(Doubt::new(Subject::Collapse(text.name()), warning, 1.0))
+    });
+    tally.doubts.extend(doubts.into_iter().chain(uncounted));
+    Ok(outputs)
 }
 
 /// A run's folder, removed however the run ends.

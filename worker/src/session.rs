@@ -1,8 +1,11 @@
 //! One connection of a worker to its coordinator.
 
+use std::collections::HashMap;
 use std::pin::Pin;
 use std::time::Duration;
 
+use betapoint_common::model::Digest;
+use betapoint_common::remarks::Remarks;
 use betapoint_proto::Malformed;
 use betapoint_proto::v1::{self, coordinator_message, worker_message::Kind};
 use tokio::sync::mpsc;
@@ -25,6 +28,8 @@ pub struct Session {
     inbox: Streaming<v1::CoordinatorMessage>,
     heartbeat: Duration,
     remote: bool,
+    /// What it has been told of each model.
+    remarks: HashMap<Digest, Remarks>,
 }
 
 impl Session {
@@ -41,7 +46,14 @@ impl Session {
             let _ = outbox.send(v1::WorkerMessage { kind: Some(kind) });
         }
         let inbox = client.work(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
-        Ok(Self { client, outbox, inbox, heartbeat: Duration::from_secs(1), remote })
+        Ok(Self {
+            client,
+            outbox,
+            inbox,
+            heartbeat: Duration::from_secs(1),
+            remote,
+            remarks: HashMap::new(),
+        })
     }
 
     /// Takes runs and reports them, until `stop` resolves, there has been none for `idle`, or
@@ -53,12 +65,16 @@ impl Session {
         idle: Option<Duration>,
     ) -> Result<(), Status> {
         let (mut beat, mut unanswered) = (Instant::now(), 0);
+        self.remark(jobs);
         loop {
             let bored = jobs.bored(idle);
             tokio::select! {
                 biased;
                 () = &mut stop => return Ok(()),
-                Some(ended) = jobs.next(), if jobs.is_running() => self.send(ended),
+                Some(ended) = jobs.next(), if jobs.is_running() => {
+                    self.remark(jobs);
+                    self.send(ended);
+                }
                 message = self.inbox.message() => {
                     unanswered = 0;
                     self.obey(message?.ok_or_else(|| Status::unavailable("the coordinator closed the connection"))?, jobs)?;
@@ -81,6 +97,7 @@ impl Session {
         jobs.abandon_all();
         while let Some(ended) = jobs.next().await {
             if matches!(ended, Kind::Finished(_)) {
+                self.remark(jobs);
                 self.send(ended);
             }
         }
@@ -103,10 +120,7 @@ impl Session {
             }
             Some(Order::Model(json)) => jobs.define(&json)?,
             Some(Order::Assign(assign)) => {
-                let limits = assign.limits();
-                if let Some(result) =
-                    jobs.start(v1::RunKey::required(assign.key)?, limits, &self.client)?
-                {
+                if let Some(result) = jobs.start(assign, &self.client)? {
                     self.send(result);
                 }
             }
@@ -115,6 +129,17 @@ impl Session {
             Some(Order::Heartbeat(_)) | None => {}
         }
         Ok(())
+    }
+
+    /// Sends the remarks that are new.
+    fn remark(&mut self, jobs: &Jobs) {
+        for (model, remarks) in &jobs.remarks {
+            if self.remarks.get(model) != Some(remarks) {
+                let json = serde_json::to_string(remarks).unwrap_or_default();
+                self.send(Kind::Remarks(v1::Remarks { model: model.to_string(), json }));
+                self.remarks.insert(model.clone(), remarks.clone());
+            }
+        }
     }
 
     fn send(&self, kind: Kind) {

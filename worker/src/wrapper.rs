@@ -2,24 +2,36 @@
 
 use std::fs::{self, Permissions};
 use std::io;
-use std::ops::ControlFlow;
+
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::sync::Arc;
 
+use betapoint_common::handling::Handling;
 use betapoint_common::model::{
-    INPUTS_FILE, Interface, Limits, Model, Protocol, STDERR_FILE, STDOUT_FILE, Template,
-    TemplateError, groups, is_element,
+    INPUTS_FILE, Interface, Limits, Model, Protocol, Template, TemplateError, groups, is_element,
 };
-use betapoint_common::number;
-use betapoint_common::run::Outputs;
+use betapoint_common::remarks::Doubt;
+use betapoint_common::run::{Outputs, RunKey};
+use betapoint_common::{cause, number};
 use regex::Regex;
 
-use crate::extract::lines::each_line;
 use crate::extract::{ExtractError, Extractor};
-use crate::interface::dakota;
+use crate::interface::{dakota, umbridge};
 use crate::keeper::{Exit, Launch};
-use crate::{Fault, calculix};
+use crate::programs::Programs;
+use crate::repeats::Crashes;
+use crate::{Fault, calculix, evidence};
+
+/// A run that is to be made.
+#[derive(Debug)]
+pub struct Task {
+    pub key: RunKey,
+    pub limits: Limits,
+    pub handling: Arc<Handling>,
+    /// Its number in the campaign, if the coordinator has given one.
+    pub number: Option<u64>,
+}
 
 /// Why a run's folder could not be made.
 #[derive(Debug, thiserror::Error)]
@@ -43,6 +55,10 @@ pub struct Wrapper {
     words: Vec<Option<Template>>,
     patterns: Vec<Regex>,
     extractor: Extractor,
+    /// What this worker has learnt of the model so far.
+    pub programs: Programs,
+    pub crashes: Crashes,
+    pub server: Arc<umbridge::Acquaintance>,
 }
 
 impl Wrapper {
@@ -80,19 +96,23 @@ impl Wrapper {
             patterns: patterns.collect::<Result<_, _>>().map_err(|e| invalid(&e))?,
             extractor: Extractor::new(&model).map_err(|e| invalid(&e))?,
             cache: cache.into(),
+            programs: Programs::of(&model),
+            crashes: Crashes::default(),
+            server: Arc::default(),
             templates,
             model,
         })
     }
 
-    /// Makes `folder` for the worker's run number `id`, at `inputs`, and says how to start each command in it.
+    /// Makes `folder` for `task`, which is this worker's attempt number `serial`, and says how to
+    /// start each command in it.
     pub fn stage(
         &self,
         folder: &Path,
-        id: u64,
-        inputs: &[f64],
-        limits: Limits,
+        serial: u64,
+        task: &Task,
     ) -> Result<Vec<Launch>, StageError> {
+        let (inputs, limits) = (&task.key.inputs.values(), task.limits);
         let render = |template: &Template, name: &str| {
             template
                 .render(&self.model.inputs, inputs)
@@ -130,7 +150,13 @@ impl Wrapper {
         if let Some(interface) = self.dakota() {
             fs::write(
                 folder.join(dakota::PARAMETERS_FILE),
-                dakota::parameters(&self.model, interface, inputs, id),
+                dakota::parameters(
+                    &self.model,
+                    interface,
+                    inputs,
+                    &task.handling.integers,
+                    task.number.unwrap_or(serial),
+                ),
             )?;
         }
         let mut env = self.model.env.clone();
@@ -158,6 +184,7 @@ impl Wrapper {
                 env: env.clone(),
                 folder: folder.into(),
                 timeout: limits.timeout,
+                is_quiet: false,
             });
         }
         Ok(launches)
@@ -171,53 +198,40 @@ impl Wrapper {
     pub fn judge(&self, folder: &Path, exit: &Exit, limits: Limits) -> Option<String> {
         let diagnosis = || {
             self.matched_pattern(folder)
-                .or_else(|| self.model.calculix_checks.then(|| calculix::silent_failure(folder))?)
+                .or_else(|| self.is_checked(folder).then(|| calculix::silent_failure(folder))?)
         };
-        match exit {
+        match *exit {
             Exit::Code(0) => diagnosis(),
-            Exit::Code(code) => Some(format!(
-                "the solver exited with code {code}{}",
-                diagnosis().map_or(String::new(), |why| format!(": {why}"))
+            Exit::Code(code) => Some(
+                cause::exited(code) + &diagnosis().map_or(String::new(), |why| format!(": {why}")),
+            ),
+            Exit::Signal(signal) => Some(cause::killed(
+                signal,
+                signal_hook::low_level::signal_name(signal).unwrap_or("unknown"),
             )),
-            Exit::Signal(signal) => {
-                let name = signal_hook::low_level::signal_name(*signal).unwrap_or("unknown");
-                Some(format!("the solver was killed by signal {signal} ({name})"))
-            }
-            _ => Some(timed_out(limits.timeout.unwrap_or_default())),
+            Exit::TimedOut => Some(cause::timed_out(limits.timeout.unwrap_or_default())),
+            Exit::Interrupted | Exit::NotStarted(_) | Exit::DiskFull => None,
         }
     }
 
-    /// The outputs that the commands have left in `folder`.
-    pub fn outputs(&self, folder: &Path) -> Result<Outputs, ExtractError> {
-        let Some(interface) = self.dakota() else { return self.extractor.outputs(folder) };
-        dakota::results(&self.model, interface, &folder.join(dakota::RESULTS_FILE))
-            .map_err(ExtractError::of("outputs", dakota::RESULTS_FILE))
+    /// Whether the last command in `folder` was CalculiX, and is to be checked.
+    pub fn is_checked(&self, folder: &Path) -> bool {
+        self.model.calculix_checks && calculix::has_run(folder)
+    }
+
+    /// The outputs that the commands have left in `folder`, and the doubts about them.
+    pub fn outputs(&self, folder: &Path) -> Result<(Outputs, Vec<Doubt>), ExtractError> {
+        let Some(interface) = self.dakota() else { return self.extractor.read(folder) };
+        let outputs = dakota::results(&self.model, interface, &folder.join(dakota::RESULTS_FILE));
+        Ok((outputs.map_err(ExtractError::of("outputs", dakota::RESULTS_FILE))?, Vec::new()))
     }
 
     fn matched_pattern(&self, folder: &Path) -> Option<String> {
         self.model.fail_if.iter().zip(&self.patterns).find_map(|(pattern, regex)| {
-            let files = pattern
-                .file
-                .as_ref()
-                .map_or(vec![STDOUT_FILE, STDERR_FILE], |file| vec![file.as_str()]);
-            files.into_iter().find_map(|file| {
-                let shown = |line: &str| line.trim().chars().take(200).collect::<String>();
-                let matching = |line: &str| {
-                    if regex.is_match(line) {
-                        ControlFlow::Break(shown(line))
-                    } else {
-                        ControlFlow::Continue(())
-                    }
-                };
-                let line = each_line(&folder.join(file), matching).ok()??;
-                Some(format!("{file} matches `{}` of `fail_if`: {line}", pattern.regex))
-            })
+            let (file, line) = evidence::search(folder, pattern.file.as_ref(), regex)?;
+            Some(format!("{file} matches `{}` of `fail_if`: {:.200}", pattern.regex, line.trim()))
         })
     }
-}
-
-pub fn timed_out(timeout: Duration) -> String {
-    format!("the solver timed out after {} (`timeout`)", humantime::format_duration(timeout))
 }
 
 /// A shell takes the carriage return of a Windows line ending for a part of the last word.

@@ -1,4 +1,4 @@
-//! The files of a Dakota analysis driver, in Dakota's standard format.
+//! The files of a Dakota analysis driver, in Dakota's standard or APREPRO format.
 
 use std::path::Path;
 
@@ -12,16 +12,40 @@ use crate::extract::{Problem, lines};
 pub const PARAMETERS_FILE: &str = "params.in";
 pub const RESULTS_FILE: &str = betapoint_common::model::DAKOTA_RESULTS_FILE;
 
-/// The parameters file of evaluation number `id`.
-pub fn parameters(model: &Model, interface: &Interface, inputs: &[f64], id: u64) -> String {
+/// The parameters file of evaluation number `id`. The inputs at `integers` are written as such.
+pub fn parameters(
+    model: &Model,
+    interface: &Interface,
+    inputs: &[f64],
+    integers: &[usize],
+    id: u64,
+) -> String {
     let mut text = String::new();
-    let mut line =
-        |value: &dyn ToString, label: &str| text += &format!("{:>43} {label}\n", value.to_string());
-    line(&inputs.len(), "variables");
+    let mut line = |value: &dyn ToString, label: &str| {
+        let value = value.to_string();
+        text += &if model.aprepro {
+            format!("{:20}{{ {label:<15} = {value:>22} }}\n", "")
+        } else {
+            format!("{value:>43} {label}\n")
+        }
+    };
+    let tag = |standard: &'static str, aprepro: &'static str| {
+        if model.aprepro { aprepro } else { standard }
+    };
+    line(&inputs.len(), tag("variables", "DAKOTA_VARS"));
     for &input in &interface.inputs {
-        line(&number::scientific(inputs[input], 15).to_lowercase(), &model.inputs[input]);
+        let value = inputs[input];
+        let is_integer = integers.contains(&input) && value.fract() == 0.0;
+        line(
+            &if is_integer {
+                format!("{value:.0}")
+            } else {
+                number::scientific(value, 15).to_lowercase()
+            },
+            &model.inputs[input],
+        );
     }
-    line(&interface.outputs.len(), "functions");
+    line(&interface.outputs.len(), tag("functions", "DAKOTA_FNS"));
     for (&output, rank) in interface.outputs.iter().zip(1..) {
         // A mask: 1 asks for the value, and 2 for the gradient.
         line(
@@ -29,13 +53,13 @@ pub fn parameters(model: &Model, interface: &Interface, inputs: &[f64], id: u64)
             &format!("ASV_{rank}:{}", model.outputs[output].name),
         );
     }
-    line(&inputs.len(), "derivative_variables");
+    line(&inputs.len(), tag("derivative_variables", "DAKOTA_DER_VARS"));
     for (&input, rank) in interface.inputs.iter().zip(1..) {
         line(&rank, &format!("DVV_{rank}:{}", model.inputs[input]));
     }
-    line(&0, "analysis_components");
-    line(&id, "eval_id");
-    line(&0, "metadata");
+    line(&0, tag("analysis_components", "DAKOTA_AN_COMPS"));
+    line(&id, tag("eval_id", "DAKOTA_EVAL_ID"));
+    line(&0, tag("metadata", "DAKOTA_METADATA"));
     text
 }
 

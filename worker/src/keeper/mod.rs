@@ -4,6 +4,7 @@
 //! Each keeper runs one solver at a time and adopts its orphans, so even a grandchild that has
 //! left the process group is found and killed.
 
+mod disk;
 mod process;
 
 use std::collections::BTreeMap;
@@ -14,7 +15,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use process::keep;
 use rustix::process::{Pid, Signal, kill_process_group};
@@ -27,12 +28,14 @@ pub const KEEPER_NAME: &str = "solver-keeper";
 /// The variable that tells a keeper which folder to remove when its worker dies.
 const SCRATCH_VARIABLE: &str = "SOLVER_KEEPER_SCRATCH";
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Launch {
     pub command: Vec<String>,
     pub env: BTreeMap<String, String>,
     pub folder: PathBuf,
     pub timeout: Option<Duration>,
+    /// Whether what it prints is dropped, so that the logs in the folder stay.
+    pub is_quiet: bool,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -43,6 +46,8 @@ pub(crate) enum Exit {
     /// It was stopped from outside, through no fault of its own.
     Interrupted,
     NotStarted(String),
+    /// However it ended, its folder's disk has been full.
+    DiskFull,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -72,6 +77,15 @@ impl Stopper {
 
     pub fn is_stopped(&self) -> bool {
         self.state().stopped
+    }
+
+    /// Waits for `pause`, and says whether the run may go on.
+    pub fn wait(&self, pause: Duration) -> bool {
+        let start = Instant::now();
+        while !self.is_stopped() && start.elapsed() < pause {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        !self.is_stopped()
     }
 
     fn state(&self) -> std::sync::MutexGuard<'_, Stopping> {

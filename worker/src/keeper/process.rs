@@ -15,6 +15,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitOptions, kill_process, kill_process_group, wait};
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
 
+use super::disk::Disk;
 use super::{Exit, Launch, Reply, SCRATCH_VARIABLE, send};
 
 /// Between TERM and KILL: time for a solver to hand back its licence.
@@ -37,14 +38,17 @@ pub fn keep() -> io::Result<()> {
     let mut line = String::new();
     while watch.next_line(&mut line) > 0 {
         let Ok(launch) = serde_json::from_str::<Launch>(&line) else { return Ok(()) };
+        let mut disk = Disk::watch(&launch.folder);
         let exit = match spawn(&launch) {
             Ok(solver) => {
                 // If the worker has died, the closed socket says so next.
                 let _ = send(&socket, &Reply::Started(solver.as_raw_pid()));
-                watch.supervise(solver, launch.timeout)
+                watch.supervise(solver, launch.timeout, &mut disk)
             }
             Err(error) => Exit::NotStarted(error.to_string()),
         };
+        let exit =
+            if exit != Exit::Interrupted && disk.has_been_full() { Exit::DiskFull } else { exit };
         let _ = send(&socket, &Reply::Ended(exit));
     }
     std::env::var_os(SCRATCH_VARIABLE).map_or(Ok(()), std::fs::remove_dir_all)
@@ -52,6 +56,13 @@ pub fn keep() -> io::Result<()> {
 
 fn spawn(launch: &Launch) -> io::Result<Pid> {
     let (program, arguments) = launch.command.split_first().ok_or(io::ErrorKind::InvalidInput)?;
+    let log = |name: &str| {
+        if launch.is_quiet {
+            Ok(Stdio::null())
+        } else {
+            File::create(launch.folder.join(name)).map(Stdio::from)
+        }
+    };
     let mut command = Command::new(program);
     command
         .args(arguments)
@@ -60,8 +71,8 @@ fn spawn(launch: &Launch) -> io::Result<Pid> {
         .envs(&launch.env)
         .env("PWD", &launch.folder)
         .stdin(Stdio::null())
-        .stdout(File::create(launch.folder.join(STDOUT_FILE))?)
-        .stderr(File::create(launch.folder.join(STDERR_FILE))?)
+        .stdout(log(STDOUT_FILE)?)
+        .stderr(log(STDERR_FILE)?)
         .process_group(0);
     // A keeper that the worker is just starting can hold a freshly staged program open.
     for _ in 0..50 {
@@ -103,16 +114,19 @@ impl Watch {
         self.worker.read_line(line).unwrap_or(0)
     }
 
-    fn supervise(&mut self, solver: Pid, timeout: Option<Duration>) -> Exit {
+    fn supervise(&mut self, solver: Pid, timeout: Option<Duration>, disk: &mut Disk) -> Exit {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let (exit, running) = loop {
             if let Some(exit) = reap(solver) {
                 break (exit, false);
             } else if deadline.is_some_and(|deadline| Instant::now() >= deadline) {
                 break (Exit::TimedOut, true);
-            } else if self.is_told_to_stop(deadline) {
+            } else if self
+                .is_told_to_stop(deadline.into_iter().chain([Instant::now() + disk.pause()]).min())
+            {
                 break (Exit::Interrupted, true);
             }
+            disk.look();
         };
         if running {
             let _ = kill_process_group(solver, Signal::TERM);

@@ -1,83 +1,95 @@
 //! A client of UM-Bridge 1.0: JSON over HTTP.
 
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 use betapoint_common::model::{Interface, Server};
 use betapoint_common::run::Outputs;
 use serde_json::{Value, json};
 
-use crate::Fault;
 use crate::extract::json::{number, parse};
-use crate::keeper::Stopper;
-use crate::runner::Unfinished;
+use crate::interface::in_model_order;
 
-/// How often a run that waits for the server looks whether it has been stopped.
-const PULSE: Duration = Duration::from_millis(50);
 const TIME_TO_CONNECT: Duration = Duration::from_secs(20);
 const MOST_BYTES: u64 = 32 << 20;
 
-enum Trouble {
+pub enum Trouble {
     /// The set-up's doing, which says nothing about the inputs.
     Server(String),
     /// The model's doing.
     Run(String),
 }
 
-/// The outputs at `inputs`, or else why the model failed there.
-pub fn evaluate(
-    server: &Server,
-    interface: &Interface,
-    gradients: bool,
-    inputs: &[f64],
-    timeout: Option<Duration>,
-    stopper: &Stopper,
-) -> Result<Result<Outputs, String>, Unfinished> {
-    let agent = ureq::Agent::config_builder()
-        .http_status_as_error(false)
-        .proxy(None)
-        .max_redirects(0)
-        .timeout_connect(Some(TIME_TO_CONNECT))
-        .timeout_global(timeout.map(|timeout| timeout + TIME_TO_CONNECT));
-    let client = Client { agent: agent.build().into(), server: server.clone() };
-    let inputs: Vec<f64> = interface.inputs.iter().map(|&input| inputs[input]).collect();
-    let ((sender, answer), interface, start) = (mpsc::channel(), interface.clone(), Instant::now());
-    // A request cannot be withdrawn, so a run that is stopped leaves its thread to end by itself.
-    std::thread::spawn(move || sender.send(client.run(&interface, gradients, &inputs)));
-    loop {
-        return match answer.recv_timeout(PULSE) {
-            Ok(Ok(outputs)) => Ok(Ok(outputs)),
-            Ok(Err(Trouble::Run(reason))) => Ok(Err(reason)),
-            Ok(Err(Trouble::Server(problem))) => {
-                Err(Unfinished::Fault(Fault::Server(server.url.clone(), problem)))
-            }
-            Err(RecvTimeoutError::Timeout) if !stopper.is_stopped() => match timeout {
-                Some(timeout) if start.elapsed() > timeout => {
-                    Ok(Err(crate::wrapper::timed_out(timeout)))
-                }
-                _ => continue,
-            },
-            Err(_) => Err(Unfinished::Interrupted),
-        };
-    }
+/// A model's name on its server, and the lengths of its vectors.
+#[derive(Clone, Debug)]
+pub struct Shape {
+    name: String,
+    input_sizes: Vec<usize>,
+    output_sizes: Vec<usize>,
 }
 
-struct Client {
+#[derive(Clone)]
+pub struct Client {
     agent: ureq::Agent,
     server: Server,
+    interface: Interface,
+    wants_gradients: bool,
 }
 
 impl Client {
-    fn run(
-        &self,
+    /// One that gives a request up after `patience`.
+    pub fn new(
+        server: &Server,
         interface: &Interface,
         wants_gradients: bool,
+        patience: Option<Duration>,
+    ) -> Self {
+        let agent = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            .proxy(None)
+            .max_redirects(0)
+            .timeout_connect(Some(TIME_TO_CONNECT))
+            .timeout_global(patience);
+        Self {
+            agent: agent.build().into(),
+            server: server.clone(),
+            interface: interface.clone(),
+            wants_gradients,
+        }
+    }
+
+    /// The outputs at `inputs`. The server is asked for its model's shape unless that is `known`.
+    pub fn run(&self, known: &Mutex<Option<Shape>>, inputs: &[f64]) -> Result<Outputs, Trouble> {
+        let known = || known.lock().unwrap_or_else(PoisonError::into_inner);
+        let shape = match &mut *known() {
+            Some(shape) => shape.clone(),
+            unknown => unknown.insert(self.shape()?).clone(),
+        };
+        let outputs = self.evaluate(shape, inputs);
+        // Another server may have taken its place.
+        if let Err(Trouble::Server(_)) = outputs {
+            *known() = None;
+        }
+        outputs
+    }
+
+    fn shape(&self) -> Result<Shape, Trouble> {
+        let name = self.name()?;
+        let request = json!({ "name": name, "config": self.server.config });
+        Ok(Shape {
+            name,
+            input_sizes: self.sizes("Input", &request, self.interface.inputs.len())?,
+            output_sizes: self.sizes("Output", &request, self.interface.outputs.len())?,
+        })
+    }
+
+    fn evaluate(
+        &self,
+        Shape { name, input_sizes, output_sizes }: Shape,
         inputs: &[f64],
     ) -> Result<Outputs, Trouble> {
-        let mut request = json!({ "name": self.name()?, "config": self.server.config });
-        let input_sizes = self.sizes("Input", &request, inputs.len())?;
-        let output_sizes = self.sizes("Output", &request, interface.outputs.len())?;
-        let mut rest = inputs.iter().copied();
+        let mut request = json!({ "name": name, "config": self.server.config });
+        let mut rest = self.interface.inputs.iter().map(|&input| inputs[input]);
         request["input"] =
             input_sizes.iter().map(|&size| rest.by_ref().take(size).collect::<Value>()).collect();
         let answer = self.ask("Evaluate", Some(&request))?;
@@ -88,7 +100,7 @@ impl Client {
         let values = vectors.collect::<Result<Vec<_>, _>>()?.concat();
         // The server multiplies a vector into one block of the Jacobian at a time.
         let mut gradients = Vec::new();
-        for (vector, &size) in output_sizes.iter().enumerate().filter(|_| wants_gradients) {
+        for (vector, &size) in output_sizes.iter().enumerate().filter(|_| self.wants_gradients) {
             for entry in 0..size {
                 request["outWrt"] = vector.into();
                 request["sens"] = (0..size).map(|own| f64::from(own == entry)).collect();
@@ -100,7 +112,7 @@ impl Client {
                 gradients.push(row);
             }
         }
-        Ok(super::in_model_order(interface, &values, &gradients))
+        Ok(in_model_order(&self.interface, &values, &gradients))
     }
 
     fn name(&self) -> Result<String, Trouble> {

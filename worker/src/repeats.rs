@@ -1,0 +1,73 @@
+//! Whether a failed attempt is made again, and how soon.
+
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use betapoint_common::cause::Cause;
+use betapoint_common::run::Failure;
+use betapoint_common::text;
+use regex::Regex;
+
+/// The pause before the first retry. It doubles up to the longest.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+/// A run is taken to crash by itself once chance would explain its crashes less often than this.
+const BY_CHANCE: f64 = 1e-7;
+const FEWEST_CRASHES: f64 = 4.0;
+const MOST_CRASHES: f64 = 20.0;
+
+/// What a shell or `mpirun` prints when a program that it has started dies by a signal.
+static DEATH: LazyLock<Regex> = LazyLock::new(|| {
+    text::pattern(
+        r"(?m)(^|\d )(Killed|Segmentation fault|Bus error)( \(core dumped\))?($|  )|exited on signal \d",
+    )
+});
+
+/// Whether the solver has died by a signal. That is seldom the doing of its inputs.
+pub fn is_crash(failure: &Failure) -> bool {
+    let cause = failure.cause();
+    cause.signal().is_some()
+        || (!matches!(cause, Cause::Timeout(_)) && DEATH.is_match(&failure.log))
+}
+
+/// The pause before the retry with this number, from 0.
+pub fn pause(retry: u32) -> Duration {
+    FIRST_PAUSE.saturating_mul(2u32.saturating_pow(retry)).min(LONGEST_PAUSE)
+}
+
+/// How often a model's runs have crashed here by chance, as a later attempt has shown.
+#[derive(Debug, Default)]
+pub struct Crashes {
+    by_chance: AtomicU64,
+    runs: AtomicU64,
+}
+
+impl Crashes {
+    /// Counts a run that has come to another end after so many `crashes`.
+    pub fn count(&self, crashes: u32) {
+        self.by_chance.fetch_add(crashes.into(), Ordering::Relaxed);
+        self.runs.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// Whether a run has crashed so often that it always will.
+    pub fn are_its_own(&self, crashes: u32) -> bool {
+        let [by_chance, runs] =
+            [&self.by_chance, &self.runs].map(|count| count.load(Ordering::Relaxed) as f64);
+        let needed = BY_CHANCE.ln() / (by_chance / (by_chance + runs + 1.0)).ln();
+        f64::from(crashes) >= needed.clamp(FEWEST_CRASHES, MOST_CRASHES)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_more_runs_crash_by_chance_the_more_often_one_is_repeated() {
+        let crashes = Crashes::default();
+        assert!(!crashes.are_its_own(3) && crashes.are_its_own(4));
+        (0..100).for_each(|run| crashes.count(u32::from(run % 9 == 0)));
+        assert!(!crashes.are_its_own(7) && crashes.are_its_own(8));
+    }
+}
