@@ -38,8 +38,8 @@ Tool = Callable[[Problem, str], Outcome]
 HERE = Path(__file__).resolve().parent
 SETS = {"engineering": "engineering.json", "published": "problems.json"}
 TIME_LIMIT = 300
-#: The samples of each level of subset simulation, while active learning chooses its runs and for its
-#: last estimate. With the default of 10,000 throughout, most problems would pass the time limit.
+#: The samples of each level of subset simulation, while active learning chooses its runs and for
+#: its last estimate. With the default of 10,000 throughout, many problems pass the time limit.
 LEARNING_SAMPLES, FINAL_SAMPLES = 2000, 40_000
 #: EGRA's global search does not end in reasonable time above this many variables.
 EGRA_MOST_VARIABLES = 6

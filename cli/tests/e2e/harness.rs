@@ -139,6 +139,11 @@ impl Project {
         self.betapoint(&format!("run study.toml --json {flags}"))
     }
 
+    /// Tries the solver once.
+    pub fn check(&self, flags: &str) -> Ended {
+        self.betapoint(&format!("check study.toml --run {flags}"))
+    }
+
     /// The result of a study that must be answered.
     pub fn run(&self, flags: &str) -> Value {
         self.attempt(flags).expect(0).json()
@@ -217,6 +222,21 @@ impl Ended {
         let all = format!("{}{}", self.stdout, self.stderr);
         assert!(all.contains(text), "no `{text}` in:\n{all}");
         self
+    }
+
+    #[track_caller]
+    pub fn omits(self, text: &str) -> Self {
+        let all = format!("{}{}", self.stdout, self.stderr);
+        assert!(!all.contains(text), "`{text}` in:\n{all}");
+        self
+    }
+
+    /// The value that `check --run` has printed for the output `name`.
+    #[track_caller]
+    pub fn output(&self, name: &str) -> Value {
+        let words = |line| str::split_whitespace(line).collect::<Vec<_>>();
+        let row = self.stdout.lines().map(words).find(|row| row.starts_with(&["output", name]));
+        row.unwrap_or_else(|| panic!("no `{name}` in {self:?}"))[2].parse::<f64>().unwrap().into()
     }
 
     pub fn json(&self) -> Value {

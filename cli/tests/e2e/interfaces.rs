@@ -1,6 +1,6 @@
 //! Several commands, Dakota drivers and UM-Bridge servers.
 
-use crate::harness::{Project, Running, at_most, near, repository, wait_until};
+use crate::harness::{Project, Running, at_most, near, repository, runs, wait_until};
 
 /// Both lognormal, so that beta is (ln 2) / 0.25. They are not in alphabetical order.
 const ROD: &str = "
@@ -21,7 +21,7 @@ fn answers_with_values_and_with_gradients(project: &Project) {
     near(&differenced["limit_states"]["g"]["beta"], BETA, 1e-3);
     let exact = project.run("--set model.gradients=true");
     near(&exact["limit_states"]["g"]["beta"], BETA, 1e-3);
-    at_most(&exact, crate::harness::runs(&differenced) / 2);
+    at_most(&exact, runs(&differenced) / 2);
     for row in project.exported() {
         near(&row["mass"].parse().unwrap(), 7.8 * row["area"].parse::<f64>().unwrap(), 1e-12);
     }
@@ -53,8 +53,8 @@ fn dakota_results_are_read_or_refused() {
     }
 }
 
-#[test]
-fn a_real_umbridge_server_is_used_and_its_troubles_are_told_apart() {
+/// The rod on a real server.
+fn served() -> (Project, Running) {
     let project = Project::new("");
     let server = Running::of(
         project.program("python3").arg(repository().join("cli/tests/solvers/bridge.py")),
@@ -65,6 +65,74 @@ fn a_real_umbridge_server_is_used_and_its_troubles_are_told_apart() {
         "study.toml",
         format!("{ROD}interface = 'umbridge'\nurl = 'http://127.0.0.1:{port}/'"),
     );
+    (project, server)
+}
+
+#[test]
+fn an_edited_umbridge_function_is_noticed_and_its_sizes_are_asked_for_once() {
+    let (project, _server) = served();
+    let first = project.run("");
+    assert_eq!(project.read("asked").len(), 1);
+    let again = project.attempt("").expect(0).omits("warning:").json();
+    assert_eq!((runs(&again), &again["limit_states"]), (1, &first["limit_states"]));
+    project.write("edited", "1.25");
+    let edited = project.attempt("").expect(0).says("the server's model has changed").json();
+    near(&edited["limit_states"]["g"]["beta"], 1.6f64.ln() / 0.25, 1e-3);
+    std::fs::remove_file(project.path("edited")).unwrap();
+    let restored = project.run("--set model.version=earlier-1");
+    assert_eq!((runs(&restored), &restored["limit_states"]), (1, &first["limit_states"]));
+}
+
+#[test]
+fn time_in_an_umbridge_servers_queue_is_no_timeout() {
+    let (project, _server) = served();
+    let flags = "--jobs 16 --set analysis.method=monte-carlo --set analysis.samples=32 --set model.config.sleep=0.1 --set model.timeout=0.6";
+    assert_eq!(project.attempt(flags).json()["evaluations"]["failed"], 0);
+}
+
+#[test]
+fn a_dakota_driver_gets_its_folder_integers_and_a_number_of_its_own_in_either_format() {
+    let model = "interface = 'dakota'\ncommand = ['sh', 'driver.sh']\nfiles = ['templatedir/*', 'data/*.txt']";
+    let project = Project::new(&format!("[parameters]\nbays = 3\nspan = 6.0\n{ROD}{model}"));
+    let kept = project.path("kept").display().to_string();
+    project.write(
+        "driver.sh",
+        format!("cat data/a.txt && cat $1 >> {kept} && tr -d '{{}}=' < $1 | awk -f rod.awk > $2"),
+    );
+    project.write("data/a.txt", "");
+    project.write(
+        "templatedir/rod.awk",
+        "{ v[$1] = $2; v[$2] = $1 } END { printf \"%.15g 1\\n\", v[\"load\"] / v[\"area\"] }",
+    );
+    for flags in ["", "--set limit_states.g=3-stress", "--set model.aprepro=true"] {
+        let truth = if flags.contains("3-") { 3f64.ln() / 0.25 } else { BETA };
+        near(&project.run(flags)["limit_states"]["g"]["beta"], truth, 1e-3);
+    }
+    let lines: Vec<String> = project
+        .read("kept")
+        .lines()
+        .map(|line| line.split_whitespace().collect::<Vec<_>>().join(" "))
+        .collect();
+    for line in [
+        "3 bays",
+        "6.000000000000000e+00 span",
+        "{ bays = 3 }",
+        "{ DAKOTA_VARS = 4 }",
+        "{ ASV_2:mass = 1 }",
+    ] {
+        assert!(lines.iter().any(|found| found == line), "{line}");
+    }
+    let numbers = lines
+        .iter()
+        .filter(|line| line.to_lowercase().contains("eval_id"))
+        .map(|line| line.replace(|c: char| !c.is_ascii_digit(), ""));
+    assert_eq!(numbers.collect::<std::collections::HashSet<_>>().len(), project.exported().len());
+    project.attempt("--set model.files=['*.deck']").expect(2).says("nothing matches `*.deck`");
+}
+
+#[test]
+fn a_real_umbridge_server_is_used_and_its_troubles_are_told_apart() {
+    let (project, server) = served();
     answers_with_values_and_with_gradients(&project);
     for (flags, message) in [
         ("model.name=beam", "one of its models: rod"),

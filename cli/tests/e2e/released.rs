@@ -4,17 +4,23 @@ use serde_json::Value;
 
 use crate::harness::{Project, copy_folder, near, repository, runs, wait_until};
 
-/// The fixtures in `cli/tests/stores` that are not a coordinator's state folder.
+/// The fixtures in `cli/tests/stores` that give their answers again. `v1-serve` is a coordinator's
+/// state folder, and `v2-misread` has a mode's shape for a displacement.
 const CAMPAIGNS: [&str; 7] =
     ["v1", "v1-arrays", "v1-auto", "v1-design", "v1-failed", "v1-sweep", "v2-auto-imported"];
 
-fn copy_of(fixture: &str) -> Project {
+pub fn copy_of(fixture: &str) -> Project {
     let project = Project::new("");
     copy_folder(&repository().join("cli/tests/stores").join(fixture), &project.path(""));
     if project.path("campaign").exists() {
         std::fs::rename(project.path("campaign"), project.path("study.campaign")).unwrap();
     }
     project
+}
+
+/// An export without its last column, `cause`, which those of the fixtures lack.
+fn without_causes(export: &str) -> String {
+    export.lines().flat_map(|line| [line.rsplit_once(',').unwrap().0, "\n"]).collect()
 }
 
 /// The answers for the limit state `g`: one, or a sweep's.
@@ -36,7 +42,11 @@ fn each_campaign_has_all_its_runs_and_gives_its_answers_again() {
     for fixture in CAMPAIGNS {
         let project = copy_of(fixture);
         let stored = project.read("runs.csv");
-        assert_eq!(project.betapoint("export study.toml").expect(0).stdout, stored, "{fixture}");
+        assert_eq!(
+            without_causes(&project.betapoint("export study.toml").expect(0).stdout),
+            stored,
+            "{fixture}"
+        );
         project.betapoint("report study.toml").expect(0).says("<main>");
 
         let old: Value = serde_json::from_str(&project.read("study.campaign/result.json")).unwrap();
@@ -61,7 +71,10 @@ fn each_campaign_has_all_its_runs_and_gives_its_answers_again() {
             assert_eq!(runs(&new), 0, "{fixture}");
         }
         assert_eq!(runs(&project.run("")), 0, "{fixture}");
-        assert!(project.betapoint("export study.toml").stdout.starts_with(&stored), "{fixture}");
+        assert!(
+            without_causes(&project.betapoint("export study.toml").stdout).starts_with(&stored),
+            "{fixture}"
+        );
     }
 }
 
@@ -69,7 +82,12 @@ fn each_campaign_has_all_its_runs_and_gives_its_answers_again() {
 fn every_fixture_is_tested() {
     let folders = repository().join("cli/tests/stores").read_dir().unwrap();
     for name in folders.map(|entry| entry.unwrap().file_name()) {
-        assert!(name == "v1-serve" || CAMPAIGNS.contains(&name.to_str().unwrap()), "{name:?}");
+        assert!(
+            name == "v1-serve"
+                || name == "v2-misread"
+                || CAMPAIGNS.contains(&name.to_str().unwrap()),
+            "{name:?}"
+        );
     }
 }
 
@@ -77,7 +95,7 @@ fn every_fixture_is_tested() {
 fn failed_runs_keep_their_logs_and_can_be_tried_again() {
     let project = copy_of("v1-failed");
     project.betapoint("logs study.toml").expect(0).says("no convergence");
-    assert_eq!(project.run("")["evaluations"]["failed"], 9);
+    assert_eq!(project.run("")["failed_by_cause"], serde_json::json!({ "exit_code": 9 }));
     assert_eq!(runs(&project.run("--retry-failed")), 9);
 }
 
@@ -91,7 +109,10 @@ fn a_state_folder_keeps_its_finished_running_and_cancelled_campaigns() {
         [0, 1, 2].map(|rank| status["campaigns"][rank]["state"].clone())
     };
     assert_eq!(states(), ["finished", "running", "cancelled"]);
-    assert_eq!(project.user("export 1").expect(0).stdout, project.read("runs.csv"));
+    assert_eq!(
+        without_causes(&project.user("export 1").expect(0).stdout),
+        project.read("runs.csv")
+    );
     assert_eq!(project.user("result 1 --json").expect(0).json(), old);
     let again = project.user("submit study.toml --wait --json").expect(0).json();
     assert_eq!(runs(&again), 0);

@@ -71,6 +71,73 @@ g = "anchor"
 }
 
 #[test]
+fn tables_and_matches_are_reduced_and_a_bare_column_is_warned_of() {
+    let rules = [
+        ("y", "file = 'drift.out', column = 2", 0.5),
+        ("peak", "file = 'drift.out', column = 2, take = 'max_abs'", 7.0),
+        ("end", "file = 'titled.out', column = 3, take = 'last'", 6.0),
+        ("second", "file = 'titled.out', column = 2, row = 2", 5.0),
+        ("first", "file = 'log', after = 'drift', take = 'first'", 2.0),
+        ("least", "file = 'log', regex = 'drift = (\\S+)', take = 'min'", -3.0),
+        ("most", "file = 'log', after = 'drift', take = 'max'", 9.0),
+        (
+            "windows",
+            "file = 'job.frd', calculix = 'displacements', node = 7, component = 'vy'",
+            2.5e-3,
+        ),
+    ];
+    let outputs: String =
+        rules.iter().map(|(name, rule, _)| format!("{name} = {{ {rule} }}\n")).collect();
+    let project = Project::new(&format!(
+        "variables.x = 1\nlimit_states.g = 'y'\n[model]\ncommand = ['sh', '-c', 'mv canned/* .']\nfiles = ['canned']\n[model.outputs]\n{outputs}"
+    ));
+    project.write("canned/drift.out", "0.01 0.5\n0.02\t-7\n0.03 1e-1\n");
+    project.write("canned/titled.out", "time a b\n# s m m\n1 2 3\n\n4 5 6\r\n");
+    project.write("canned/log", "drift = 2\ndrift = 9\ndrift = -3\ndrift = 1\n");
+    project.write("canned/job.frd", " -4  DISP  4  1\n -5  D1\n -5  D2\n -5  D3\n -1         7-4.10000E-0032.50000E-003-6.30000E-003\n -3\n");
+    let ended = project
+        .check("")
+        .expect(0)
+        .says("`y` is read from drift.out as the first of 3 rows")
+        .says("was 7.0");
+    rules.iter().for_each(|(name, _, truth)| near(&ended.output(name), *truth, 1e-12));
+    project.check("--set model.outputs.y.line=1").expect(0).omits("warning");
+    // A solver that stopped in the middle of a row has not given its peak.
+    project.write("canned/drift.out", "0.01 0.5\n0.02");
+    project.check("").expect(1).says("there is no field 2");
+}
+
+#[test]
+fn arithmetic_on_a_formatted_field_is_refused_with_the_cure() {
+    let project = Project::shell("");
+    let script = project.read("solve.sh");
+    let check = |text: &str| {
+        project.write("solve.sh", format!("{script}# {text}"));
+        project.betapoint("check study.toml")
+    };
+    for text in [
+        "{{ 2 * R|width(10) }}",
+        "{{ R|sci(10, 2) * 2 }}",
+        "{{ 2 * (R|abs|fixed(9, 3)) }}",
+        "{{ S - sqrt(R + 1)|width(10) }}",
+        "{{ R + S|width(10) }}",
+        "{% set r = R|width(8) %}{{ 2 * r }}",
+    ] {
+        check(text).expect(2).says("line 5").says("(2 * r)|width(10)");
+    }
+    for text in [
+        "{{ (2 * R)|width(10) }}",
+        "{{- -R|width(10) -}}",
+        "{{ R|width(8) + S|width(8) }}",
+        "{{ 2 * R|fixed(9, 3)|float }}",
+        "{{ R|width(8) if R > 0 else -R|width(8) }}",
+        "{% raw %}{{ 2 * R|width(10) }}{% endraw %}",
+    ] {
+        check(text).expect(0);
+    }
+}
+
+#[test]
 fn a_round_is_dispatched_at_once() {
     // The first round's three runs each wait until all three have started.
     let project = Project::shell("until [ $(wc -l < $HERE/starts) -ge 3 ]; do sleep 0.01; done");

@@ -3,12 +3,15 @@
 import socket
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import umbridge
 from aiohttp import web
 
 Vectors = list[list[float]]
+#: A factor on the stress, which stands for an edit of the function.
+EDITED = Path("edited")
 
 
 class Rod(umbridge.Model):  # type: ignore[misc]
@@ -23,7 +26,8 @@ class Rod(umbridge.Model):  # type: ignore[misc]
         time.sleep(config.get("sleep", 0))
         if config.get("raise"):
             raise ValueError("the mesh is tangled")
-        return [[load / area * float(config.get("factor", 1)), 7.8 * area]]
+        factor = EDITED.read_text() if EDITED.exists() else config.get("factor", 1)
+        return [[load / area * float(factor), 7.8 * area]]
 
     def gradient(self, _: int, by: int, inputs: Vectors, sens: list[float], config: Any) -> Any:
         (load,), (area,) = inputs
@@ -36,8 +40,22 @@ class Rod(umbridge.Model):  # type: ignore[misc]
         return True
 
 
+@web.middleware
+async def count(request: Any, handler: Any) -> Any:
+    """Adds a character to the file `asked` for each request for the input sizes."""
+    if request.path == "/InputSizes":
+        with open("asked", "a") as file:
+            file.write(".")
+    return await handler(request)
+
+
+def serve(app: Any, **_: Any) -> None:
+    app.middlewares.append(count)
+    run_app(app, sock=listener)
+
+
 # `serve_models` takes no host, and would listen on every interface.
 listener, run_app = socket.create_server(("127.0.0.1", 0)), web.run_app
-vars(web)["run_app"] = lambda app, **_: run_app(app, sock=listener)
+vars(web)["run_app"] = serve
 print(listener.getsockname()[1], file=sys.stderr, flush=True)
 umbridge.serve_models([Rod("rod")])
