@@ -72,6 +72,11 @@ impl Symptom {
             Self::Text(sought) if cause == Cause::ServerError => {
                 sought.regex.is_match(&failure.reason)
             }
+            Self::Text(Sought { file: None, regex })
+                if cause == Cause::FailedCheck && regex.is_match(&failure.reason) =>
+            {
+                true
+            }
             Self::Text(sought) => return sought.line_of(&failure.log).map(String::from),
         };
         is_shown.then(|| failure.reason.clone())

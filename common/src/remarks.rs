@@ -53,6 +53,9 @@ pub enum Subject {
     Collapse(String),
     /// Whether CalculiX has found the lowest buckling mode.
     Buckling,
+    /// Whether CalculiX has complained, in a log that is not there.
+    Log,
+
     /// The program of this name.
     Program(String),
 }
@@ -89,7 +92,7 @@ impl Remarks {
         let doubts = self.doubts.iter().filter(|doubt| match &doubt.subject {
             Subject::Output(name) => !handling.settled.contains(name),
             Subject::Collapse(name) => sought.contains(name),
-            Subject::Buckling | Subject::Program(_) => true,
+            Subject::Buckling | Subject::Log | Subject::Program(_) => true,
         });
         let changed = self.programs.iter().enumerate().filter_map(|(rank, later)| {
             let first = self.programs[..rank].iter().find(|first| first.name == later.name)?;

@@ -15,6 +15,7 @@ use betapoint_common::run::{Failure, Outcome, Outputs, Run};
 use betapoint_proto::Report;
 use tempfile::TempDir;
 
+use crate::calculix::Redirected;
 use crate::calculix::buckling::{Finding, Suspect};
 use crate::interface::umbridge;
 use crate::keeper::{Exit, Keeper, Launch, Stopper};
@@ -171,6 +172,7 @@ impl Runner {
         tally: &mut Tally,
     ) -> Result<Result<(), String>, Unfinished> {
         let (count, mut spent) = (launches.len(), Duration::ZERO);
+        let mut has_checked = false;
         for ((mut launch, words), rank) in
             launches.into_iter().zip(wrapper.model.commands()).zip(1..)
         {
@@ -186,7 +188,20 @@ impl Runner {
             }
             let mut problem = wrapper.judge(&launch.folder, &exit, task.limits);
             if problem.is_none() && wrapper.is_checked(&launch.folder) {
+                has_checked = true;
                 problem = self.skipped_buckling_mode(&launch, stopper, tally)?;
+            }
+            if problem.is_none()
+                && !has_checked
+                && wrapper.model.calculix_checks
+                && let Some(run) = Redirected::find(&launch.folder)
+            {
+                has_checked = true;
+                tally.doubts.extend(run.doubt());
+                problem = match run.silent_failure(&launch.folder) {
+                    None => self.skipped_buckling_mode(&launch, stopper, tally)?,
+                    reason => reason,
+                };
             }
             if let Some(reason) = problem {
                 return Ok(Err(if count == 1 {

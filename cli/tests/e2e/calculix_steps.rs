@@ -144,6 +144,33 @@ fn steps_are_told_apart_whatever_stands_between_them() {
 }
 
 #[test]
+fn a_short_step_after_a_long_one_is_not_lost() {
+    let steps =
+        [GUIDED, &pulled("*STATIC\n3e7, 3e7", "1.", PRINT), &pulled("*STATIC", "5.", PRINT)];
+    let steps = steps.concat().replace("INC=1000", "NLGEOM");
+    in_each_file(&steps, &["y = { END, FILE, over = 'max' }"], |project| {
+        near(&project.check("").expect(0).output("y"), 0.2, 0.05);
+    });
+    let project = project(&steps, &["y = { END, file = 'job.dat', step = 1 }"]);
+    project.check("").expect(1).says("read the .frd file");
+    near(&project.check("--set model.outputs.y.file=job.frd").expect(0).output("y"), 0.04, 0.02);
+}
+
+#[test]
+fn the_checks_hold_where_a_script_takes_the_log() {
+    let steps = format!("*BOUNDARY\nALL, 2, 3\n{}", pulled("*STATIC", "{{ P }}", PRINT));
+    let project = project(&steps, &["y = { END, file = 'job.dat' }"]);
+    project.edit("study.toml", "['ccx', 'job']", "['sh', '-c', 'ccx job > /dev/null']");
+    project.check("").expect(1).says("mechanism");
+    project.edit("job.inp", "ALL, 2, 3", "ALL, 2, 3\nROOT, 1");
+    project.check("").expect(0).says("CalculiX's log was not found");
+    project.edit("study.toml", "/dev/null", "ccx.log");
+    project.check("").expect(0).omits("warning");
+    project.edit("job.inp", "*NODE FILE", "*NODE FILE, GLOBL=NO");
+    project.check("").expect(1).says("does not understand `GLOBL=NO`");
+}
+
+#[test]
 fn a_transients_peak_is_warned_of_in_every_result_until_it_is_chosen() {
     let steps = format!("{GUIDED}{MODES}{}", pulled("*MODAL DYNAMIC\n0.01, 1.", "{{ P }}", PRINT));
     // A sudden load takes the first mode to twice its share of the static displacement.
@@ -192,7 +219,8 @@ fn a_harmonic_result_is_its_amplitude() {
             near(&ended.output("y"), amplitude(1.2), 0.03);
             near(&ended.output("low"), amplitude(0.7), 0.03);
             near(&ended.output("sxx"), 1000.0 * amplitude(0.7) * PI / 20.0, 0.03);
-            near(&ended.output("mises"), ended.output("sxx").as_f64().unwrap(), 1e-5);
+            // The element's incompatible modes leave small lateral stresses.
+            near(&ended.output("mises"), ended.output("sxx").as_f64().unwrap(), 1e-3);
         },
     );
 }

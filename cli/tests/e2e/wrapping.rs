@@ -108,6 +108,24 @@ fn tables_and_matches_are_reduced_and_a_bare_column_is_warned_of() {
 }
 
 #[test]
+fn a_number_on_the_line_of_after_is_not_passed_over_in_silence() {
+    let project = Project::new(
+        "variables.x = 1\nlimit_states.g = 'y'\n[model]\ncommand = ['cat', 'log']\nfiles = ['log']\n\
+         outputs.y = { file = 'stdout', after = 'sway', take = 'max' }",
+    );
+    let check = |log: &str, arguments: &str| {
+        project.write("log", log);
+        project.check(arguments)
+    };
+    let with_unit = "sway (mm): 45.5\n3 iterations\n";
+    check(with_unit, "").expect(0).says("has the number 45.5").says("line = 1");
+    check(with_unit, "--set model.outputs.y.line=1").expect(0).omits("warning");
+    check("sway 1\nsway ******\nsway 2\n", "").expect(1).says("`******` is not a number");
+    check("sway 1,234.5\n", "").expect(1).says("thousands");
+    near(&check("sway of the roof\n7.5\n", "").expect(0).omits("warning").output("y"), 7.5, 1e-12);
+}
+
+#[test]
 fn arithmetic_on_a_formatted_field_is_refused_with_the_cure() {
     let project = Project::shell("");
     let script = project.read("solve.sh");

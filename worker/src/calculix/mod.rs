@@ -8,11 +8,14 @@ use std::path::{Path, PathBuf};
 
 use betapoint_common::model::STDOUT_FILE;
 use betapoint_common::number;
+use betapoint_common::remarks::{Doubt, Subject};
 
 use crate::extract::calculix::Results;
 use crate::extract::calculix::deck::{self, Card, Kind};
 use crate::extract::lines::{self, each_line};
 
+const BANNER: &str = "CalculiX Version";
+const STATUS_HEADING: &str = "SUMMARY OF JOB INFORMATION";
 /// It reads this many characters of a number, and drops the rest.
 const FIELD_WIDTH: usize = 20;
 /// A singular stiffness gives displacements millions of times the size of the structure; even a
@@ -24,16 +27,61 @@ const MOST_ENTRIES: usize = 20_000;
 /// Whether CalculiX has made the run in `folder`. It is known by its banner, so a script around it
 /// changes nothing.
 pub fn has_run(folder: &Path) -> bool {
+    starts_with(&folder.join(STDOUT_FILE), BANNER)
+}
+
+/// Whether `words` stand near the start of the file at `path`.
+fn starts_with(path: &Path, words: &str) -> bool {
     let mut start = Vec::new();
-    let read = lines::open(&folder.join(STDOUT_FILE))
-        .and_then(|log| log.take(1 << 16).read_to_end(&mut start));
-    read.is_ok() && String::from_utf8_lossy(&start).contains("CalculiX Version")
+    let read = lines::open(path).and_then(|file| file.take(1 << 16).read_to_end(&mut start));
+    read.is_ok() && String::from_utf8_lossy(&start).contains(words)
 }
 
 /// What is wrong with that run.
 pub fn silent_failure(folder: &Path) -> Option<String> {
+    failure(folder, Some(&folder.join(STDOUT_FILE)))
+}
+
+fn failure(folder: &Path, log: Option<&Path>) -> Option<String> {
     let in_decks = || jobs(folder).iter().find_map(|deck| in_job(deck, folder));
-    complaint(&folder.join(STDOUT_FILE)).or_else(in_decks).map(|problem| as_check(&problem))
+    log.and_then(complaint).or_else(in_decks).map(|problem| as_check(&problem))
+}
+
+/// A run of CalculiX whose log a script has sent elsewhere.
+pub struct Redirected {
+    log: Option<PathBuf>,
+}
+
+impl Redirected {
+    /// The one in `folder`, which is known by its `.sta` file.
+    pub fn find(folder: &Path) -> Option<Self> {
+        let has_ending = |path: &Path, endings: &[&str]| {
+            path.extension().is_some_and(|ending| endings.iter().any(|known| ending == *known))
+        };
+        let paths: Vec<PathBuf> = entries(folder).take(MOST_ENTRIES).collect();
+        paths
+            .iter()
+            .find(|path| has_ending(path, &["sta"]) && starts_with(path, STATUS_HEADING))?;
+        let is_log =
+            |path: &PathBuf| !has_ending(path, &["inp", "dat", "frd"]) && starts_with(path, BANNER);
+        Some(Self { log: paths.into_iter().find(is_log) })
+    }
+
+    /// What is wrong with it.
+    pub fn silent_failure(&self, folder: &Path) -> Option<String> {
+        failure(folder, self.log.as_deref())
+    }
+
+    /// That it has no log to check, if so.
+    pub fn doubt(&self) -> Option<Doubt> {
+        let text = "CalculiX's log was not found, so its errors and the cards that it ignores go unnoticed; \
+                    let the script leave it on standard output, or in a file in the run's folder (`calculix_checks`)";
+        self.log.is_none().then(|| Doubt::new(Subject::Log, text.into(), 1.0))
+    }
+}
+
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
 /// The reason of a run that has `problem`.
@@ -64,9 +112,7 @@ fn complaint(log: &Path) -> Option<String> {
 
 /// The decks that have been run, which have results beside them. If a script has moved those, all.
 fn jobs(folder: &Path) -> Vec<PathBuf> {
-    let inside =
-        |folder: &Path| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-    let paths = inside(folder).flat_map(|path| inside(&path).chain([path])).take(MOST_ENTRIES);
+    let paths = entries(folder).flat_map(|path| entries(&path).chain([path])).take(MOST_ENTRIES);
     let mut decks: Vec<PathBuf> =
         paths.filter(|path| path.extension().is_some_and(|ending| ending == "inp")).collect();
     let has_results =

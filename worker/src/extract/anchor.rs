@@ -2,33 +2,54 @@
 
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use betapoint_common::model::Pick;
-use betapoint_common::number;
+use betapoint_common::{number, text};
+use regex::Regex;
 
 use super::lines::{each_line, fields, value};
 use super::pick::{Picker, Rows};
 use super::{Other, Problem, shown};
 
+/// A number such as `1,234.5`, which would be read as two fields.
+static GROUPED: LazyLock<Regex> =
+    LazyLock::new(|| text::pattern(r"^[-+]?[1-9]\d{0,2}(,\d{3})+\.\d+(\s|$)"));
+
 /// Gives `rows` the field `column` of the `line` below each place where the text `after` stands.
-pub fn matches<R: Rows>(
+/// Says what else could be meant.
+pub fn matches(
     path: &Path,
     after: &str,
     line: Option<usize>,
     column: usize,
-    mut rows: R,
-) -> Result<R, Problem> {
+    rows: &mut impl Rows,
+) -> Result<Option<Other>, Problem> {
     // The non-blank lines still to come before the wanted one, counting it.
     let mut to_go = 0;
+    let mut passed_over = None;
     let cut_short =
         || Err(Problem::Missing(format!("the file ends before line {}", line.unwrap_or(1))));
     each_line(path, |text| {
         if let Some((_, rest)) = text.rsplit_once(after) {
             let rest = rest.trim_start_matches(|c: char| c.is_whitespace() || c == '=' || c == ':');
-            let starts_with_number = fields(rest).next().and_then(number::read).is_some();
-            to_go = line.unwrap_or(usize::from(!starts_with_number));
+            let starts_with_value = fields(rest).next().is_some_and(|first| {
+                number::read(first).is_some() || (is_overflow(first) && !is_framed(text))
+            });
+            to_go = line.unwrap_or(usize::from(!starts_with_value));
+            if to_go > 0 && line.is_none() {
+                let words = rest.split(['=', ':']).flat_map(fields);
+                passed_over = words.filter_map(number::read).last().or(passed_over);
+            }
             if to_go == 0 {
-                rows.push(None, field(rest, column));
+                let value = match GROUPED.find(rest).filter(|_| column == 1) {
+                    Some(word) => Err(Problem::Ambiguous(format!(
+                        "`{}` may have commas between its thousands; print it without them, or use a `regex` rule",
+                        word.as_str().trim()
+                    ))),
+                    None => field(rest, column),
+                };
+                rows.push(None, value);
             }
         } else if to_go > 0 && !text.trim().is_empty() {
             to_go -= 1;
@@ -42,10 +63,26 @@ pub fn matches<R: Rows>(
         rows.push(None, cut_short());
     }
     if rows.count() == 0 {
-        Err(Problem::Missing(format!("`{after}` does not appear")))
-    } else {
-        Ok(rows)
+        return Err(Problem::Missing(format!("`{after}` does not appear")));
     }
+    Ok(passed_over.map(|number| {
+        let text = format!(
+            "a field of the line below `{after}`, though that line itself has the number {} in one run. \
+             To read that, let `after` reach up to it, or use `regex`. Add line = 1 to keep the line below",
+            shown(number)
+        );
+        Other::new(text, number, number)
+    }))
+}
+
+/// Whether `word` is what Fortran prints for a number that does not fit its field.
+fn is_overflow(word: &str) -> bool {
+    word.bytes().all(|byte| byte == b'*')
+}
+
+/// Whether `line` is a heading between stars.
+fn is_framed(line: &str) -> bool {
+    line.trim_start().starts_with('*')
 }
 
 /// The field `column` of the non-blank `line`, both from 1.

@@ -169,7 +169,7 @@ impl Extractor {
         let mut rows = Taken::new(pick, is_array);
         match &output.rule {
             Rule::Anchor { after: Some(after), line, column } => {
-                rows = anchor::matches(&path, after, *line, *column, rows)?
+                other = anchor::matches(&path, after, *line, *column, &mut rows)?
             }
             Rule::Anchor { column, .. } if take.is_some() || is_array => {
                 rows = anchor::column(&path, *column, rows)?

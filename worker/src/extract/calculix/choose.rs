@@ -46,7 +46,7 @@ pub fn shots<'a>(results: &'a Results, query: &Query) -> Result<Vec<Shot<'a>>, P
         if !results.is_numbered {
             return Err(Problem::Ambiguous(
                 "its steps are known only from the deck, which must stand beside it under the same name \
-                 and be no restart; choose with `time`, or read the .frd file".into(),
+                 and be no restart, and from times that differ within four digits; choose with `time`, or read the .frd file".into(),
             ));
         }
         narrow(

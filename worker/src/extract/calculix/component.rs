@@ -91,6 +91,7 @@ impl Component {
         let component = match (position.or(slip).or(find(wanted)), wanted) {
             (Some(position), _) => Some(Self::At(position)),
             (_, "") if same(FREQUENCIES, name) => find("frequency").map(Self::At),
+            (_, "") if same(EIGENVALUES, name) => find("eigenvalue").map(Self::At),
             (_, "") if count == 1 => Some(Self::At(0)),
             (_, "magnitude") if count >= 3 && !is_tensor => Some(Self::Magnitude),
             _ if !is_tensor => None,

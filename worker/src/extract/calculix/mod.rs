@@ -132,8 +132,22 @@ impl Results {
         self.push_rows(shot, query, &mut rows)?;
         match (rows.count(), query.id) {
             // Surfaces that do not touch have no rows, and no pressure.
-            (0, _) if !query.is_array && shot.block.name == "contact stress" => Ok(single(0.0)),
-            (0, Some(id)) => Err(Problem::Missing(format!("the block `{name}` has no row {id}"))),
+            (0, _)
+                if !query.is_array
+                    && shot.block.is_called("contact stress")
+                    && !name.contains("disp") =>
+            {
+                Ok(single(0.0))
+            }
+            (0, Some(id)) => {
+                let hint = match shot.block.data {
+                    Data::Text(_) | Data::Binary(..) => {
+                        "; the nodes of beams and shells keep their numbers only with OUTPUT=2D"
+                    }
+                    Data::Printed(_) | Data::Listed(_) => "",
+                };
+                Err(Problem::Missing(format!("the block `{name}` has no row {id}{hint}")))
+            }
 
             (rows @ 2.., _) if query.pick.is_none() && !query.is_array => {
                 Err(Problem::Ambiguous(format!(

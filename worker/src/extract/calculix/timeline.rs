@@ -8,6 +8,8 @@ use super::deck::{Kind, Step};
 
 /// Times are printed with seven digits.
 const ROUNDING: f64 = 1e-6;
+/// The increments of a step that is shorter than this share of the time before it may print the same time.
+const SHORT: f64 = 100.0 * ROUNDING;
 
 /// What a heading says of the place in the analysis.
 #[derive(Clone, Debug)]
@@ -27,7 +29,7 @@ pub enum Mark {
 }
 
 /// The moment of each of `marks`, and whether the steps have their true numbers. They have not if
-/// the deck's `steps` are unknown, or do not fit the file.
+/// the deck's `steps` are unknown, do not fit the file, or are too short to show in its times.
 pub fn place(marks: &[Mark], steps: Option<Vec<Step>>) -> (Vec<Moment>, bool) {
     let walk = |steps: Option<Vec<Step>>| {
         let mut timeline = Timeline {
@@ -37,11 +39,11 @@ pub fn place(marks: &[Mark], steps: Option<Vec<Step>>) -> (Vec<Moment>, bool) {
         };
         marks.iter().map(|mark| timeline.pass(mark)).collect::<Option<Vec<Moment>>>()
     };
+    let is_told = marks.iter().any(|mark| matches!(mark, Mark::Step(_)));
+    let has_short_step = steps.iter().flatten().any(Step::is_short);
     match steps.and_then(|steps| walk(Some(steps))) {
-        Some(moments) => (moments, true),
-        None => {
-            (walk(None).unwrap_or_default(), marks.iter().any(|mark| matches!(mark, Mark::Step(_))))
-        }
+        Some(moments) => (moments, is_told || !has_short_step),
+        None => (walk(None).unwrap_or_default(), is_told),
     }
 }
 
@@ -127,7 +129,10 @@ impl Timeline {
             let could_be = |step: &Step| {
                 step.has_time(time)
                     && self.prints(step, &block.1)
-                    && (step.kind == Kind::Buckling || !is_repeat || !within(time, [step.start; 2]))
+                    && (step.kind == Kind::Buckling
+                        || step.is_short()
+                        || !is_repeat
+                        || !within(time, [step.start; 2]))
             };
             match self.later(could_be) {
                 Some((step, kind)) => self.enter(step, kind),
@@ -140,7 +145,9 @@ impl Timeline {
         }
         if self.now.mode.is_some() {
             self.now.time = time;
-        } else if time != self.now.time && !(self.now.kind == Kind::Harmonic && is_same_time) {
+        } else if (time != self.now.time && !(self.now.kind == Kind::Harmonic && is_same_time))
+            || (is_repeat && self.step().is_some_and(Step::is_short))
+        {
             self.tick(time, None);
         }
         self.seen.push(block);
@@ -192,6 +199,10 @@ impl Timeline {
 }
 
 impl Step {
+    fn is_short(&self) -> bool {
+        matches!(self.kind, Kind::Static | Kind::Transient) && self.period < SHORT * self.start
+    }
+
     /// Whether it can print a block that is no mode's shape with this `time` in the heading.
     fn has_time(&self, time: f64) -> bool {
         match self.kind {
