@@ -73,32 +73,59 @@ impl Joint {
         marginals: Vec<Marginal>,
         correlations: &[Correlation],
     ) -> Result<Self, CorrelationError> {
-        let pearson: Vec<_> = correlations.iter().filter(|c| c.value != 0.0).copied().collect();
-        let mut correlated: Vec<usize> = pearson.iter().flat_map(|c| c.between).collect();
+        Self::with_copula(marginals, correlations, &[])
+    }
+
+    /// The same where some pairs are given by their correlation in the `copula`. Those need no
+    /// variance, and without one their Pearson correlation is NaN.
+    pub fn with_copula(
+        marginals: Vec<Marginal>,
+        pearson: &[Correlation],
+        copula: &[Correlation],
+    ) -> Result<Self, CorrelationError> {
+        let given = || {
+            let all = pearson
+                .iter()
+                .map(|pair| (*pair, true))
+                .chain(copula.iter().map(|pair| (*pair, false)));
+            all.filter(|(pair, _)| pair.value != 0.0)
+        };
+        let mut correlated: Vec<usize> = given().flat_map(|(pair, _)| pair.between).collect();
         correlated.sort_unstable();
         correlated.dedup();
-        let expansions = correlated
-            .iter()
-            .map(|&i| Expansion::of(&marginals[i]).ok_or(CorrelationError::NoVariance(i)))
-            .collect::<Result<Vec<_>, _>>()?;
+        let expansions: Vec<_> = correlated.iter().map(|&i| Expansion::of(&marginals[i])).collect();
 
         let mut matrix = DMatrix::identity(correlated.len(), correlated.len());
-        let mut normal = Vec::new();
+        let (mut pearson, mut normal) = (Vec::new(), Vec::new());
         let kind =
             |&own: &usize| correlated.iter().position(|&other| marginals[other] == marginals[own]);
         let (kinds, mut known): (Vec<_>, _) =
             (correlated.iter().map(kind).collect(), std::collections::HashMap::new());
-        for &correlation in &pearson {
+        for (correlation, is_pearson) in given() {
             let [i, j] = correlation.between.map(|v| correlated.partition_point(|&c| c < v));
-            // Large matrices mostly repeat a few kinds of pair.
-            let value =
-                *known.entry((kinds[i], kinds[j], correlation.value.to_bits())).or_insert_with(
-                    || expansions[i].normal_correlation(&expansions[j], correlation.value),
-                );
-            let value =
-                value.map_err(|range| CorrelationError::Unattainable { correlation, range })?;
-            (matrix[(i, j)], matrix[(j, i)]) = (value, value);
-            normal.push(Correlation { value, ..correlation });
+            let [own, other] = [i, j].map(|row| {
+                expansions[row].as_ref().ok_or(CorrelationError::NoVariance(correlated[row]))
+            });
+            let (of_variables, of_normals) = if is_pearson {
+                let (own, other) = (own?, other?);
+                // Large matrices mostly repeat a few kinds of pair.
+                let value = *known
+                    .entry((kinds[i], kinds[j], correlation.value.to_bits()))
+                    .or_insert_with(|| own.normal_correlation(other, correlation.value));
+                (
+                    correlation.value,
+                    value.map_err(|range| CorrelationError::Unattainable { correlation, range })?,
+                )
+            } else {
+                let both = own.ok().zip(other.ok());
+                (
+                    both.map_or(f64::NAN, |(own, other)| own.pearson(other, correlation.value)),
+                    correlation.value,
+                )
+            };
+            (matrix[(i, j)], matrix[(j, i)]) = (of_normals, of_normals);
+            pearson.push(Correlation { value: of_variables, ..correlation });
+            normal.push(Correlation { value: of_normals, ..correlation });
         }
         let factor = cholesky(matrix.clone()).ok_or_else(|| {
             let culprits = contradictory(&matrix).into_iter().map(|i| correlated[i]);

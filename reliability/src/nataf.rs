@@ -6,7 +6,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 
-use crate::distribution::{Marginal, quadrature};
+use crate::distribution::Marginal;
 use crate::roots;
 
 /// Enough for a lognormal with a CoV of 100, and for a beta that is almost two spikes.
@@ -41,7 +41,7 @@ impl Expansion {
             return None;
         }
         let mut coefficients = vec![0.0; TERMS];
-        for (u, weight) in quadrature() {
+        for (u, weight) in marginal.quadrature() {
             let value = weight * (marginal.to_physical(u) - mean) / std;
             let (mut previous, mut hermite) = (1.0, u);
             for (k, coefficient) in (1u32..).map(f64::from).zip(&mut coefficients) {

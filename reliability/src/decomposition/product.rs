@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Decomposition;
-use crate::distribution::quadrature;
+use crate::distribution::Marginal;
 use crate::normal::{self, Tails};
 use crate::{Probability, Unresolved};
 
@@ -53,8 +53,13 @@ impl Decomposition {
         // The product approximates a small probability, so it is taken of the rarer outcome.
         let mostly_fails = line(0.0).below > 0.5;
         let rare = |across: f64| if mostly_fails { line(across).above } else { line(across).below };
-        let factor =
-            |axis| quadrature().map(|(v, w)| w * rare(self.term(axis, v))).sum::<f64>() / rare(0.0);
+        let factor = |axis| {
+            Marginal::standard()
+                .quadrature()
+                .map(|(v, w)| w * rare(self.term(axis, v)))
+                .sum::<f64>()
+                / rare(0.0)
+        };
         let product = rare(0.0) * self.transverse().map(factor).product::<f64>();
         if !(0.0..1.0).contains(&product) {
             return Err(Unresolved::Unsuitable(

@@ -1,10 +1,17 @@
 //! Marginal distributions, and their maps to and from a standard normal.
 
 mod family;
+mod fit;
+mod fractile;
+mod given;
+mod listed;
+mod named;
 mod parameters;
 mod tabulated;
 
 use family::Family;
+use listed::Listed;
+pub use named::Distribution;
 pub use parameters::{Kind, ParameterError};
 pub(crate) use tabulated::Tabulated;
 
@@ -45,6 +52,71 @@ impl Marginal {
         Self::located(Family::Normal, value, 0.0)
     }
 
+    /// Each of `outcomes` is a value and its weight. `None` unless all are finite, and some weight
+    /// is positive and none negative.
+    pub fn discrete(outcomes: &[(f64, f64)]) -> Option<Self> {
+        outcomes.iter().all(|(value, weight)| value.is_finite() && *weight >= 0.0).then_some(())?;
+        let mut sorted: Vec<_> =
+            outcomes.iter().copied().filter(|(_, weight)| *weight > 0.0).collect();
+        sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
+        if sorted.first()?.0 == sorted.last()?.0 {
+            return Some(Self::constant(sorted[0].0));
+        }
+        // Each tail is summed from its own end, so that a rare value keeps its digits.
+        let sums = |weights: &mut dyn Iterator<Item = &(f64, f64)>| -> Vec<f64> {
+            weights
+                .scan(0.0, |sum, (_, weight)| {
+                    *sum += weight;
+                    Some(*sum)
+                })
+                .collect()
+        };
+        let (below, above) = (sums(&mut sorted.iter()), sums(&mut sorted.iter().rev()));
+        let total = below[sorted.len() - 1];
+        let jump = |rank: usize| {
+            let u =
+                Tails { below: below[rank] / total, above: above[sorted.len() - 2 - rank] / total }
+                    .standard();
+            [(u, sorted[rank].0), (u, sorted[rank + 1].0)]
+        };
+        Self::listed((0..sorted.len() - 1).flat_map(jump))
+    }
+
+    /// The distribution of `data`: the i-th smallest of n is its quantile at (i - ½)/n (Hazen), and
+    /// nothing lies outside them. `None` if there are none.
+    pub fn empirical(data: &[f64]) -> Option<Self> {
+        let mut sorted = data.to_vec();
+        sorted.sort_by(f64::total_cmp);
+        if sorted.first()? == sorted.last()? {
+            return Some(Self::constant(sorted[0]));
+        }
+        let position = |rank: usize| normal::quantile((rank as f64 + 0.5) / data.len() as f64);
+        Self::listed(sorted.into_iter().enumerate().map(|(rank, value)| (position(rank), value)))
+    }
+
+    /// The one whose [`Marginal::to_physical`] is `quantile`, to about six digits and out to eight
+    /// standard deviations. `None` if that is not finite.
+    pub fn of_quantiles(quantile: impl Fn(f64) -> f64) -> Option<Self> {
+        const PER_UNIT: i32 = 200;
+        let normals =
+            (-8 * PER_UNIT..=8 * PER_UNIT).map(|rank| f64::from(rank) / f64::from(PER_UNIT));
+        // Rounding can make it fall a little in the far tails.
+        Self::listed(normals.scan(f64::NEG_INFINITY, |highest, u| {
+            let value = quantile(u);
+            *highest = if value < *highest { *highest } else { value };
+            Some((u, *highest))
+        }))
+    }
+
+    fn listed(nodes: impl Iterator<Item = (f64, f64)>) -> Option<Self> {
+        Some(Self::located(Family::Listed(Listed::new(nodes)?.into()), 0.0, 1.0))
+    }
+
+    /// Whether it may have kinks and jumps.
+    pub(crate) fn is_listed(&self) -> bool {
+        matches!(self.family, Family::Listed(_))
+    }
+
     fn located(family: Family, location: f64, scale: f64) -> Self {
         Self { family, location, scale, truncation: None }
     }
@@ -62,15 +134,7 @@ impl Marginal {
 
     /// The least and the greatest value.
     pub fn support(&self) -> [f64; 2] {
-        let (least, most) = match self.family {
-            Family::Normal | Family::Gumbel => (f64::NEG_INFINITY, f64::INFINITY),
-            Family::Uniform | Family::Beta { .. } => (0.0, 1.0),
-            Family::Lognormal { .. }
-            | Family::Gamma { .. }
-            | Family::Frechet { .. }
-            | Family::Weibull { .. } => (0.0, f64::INFINITY),
-        };
-        let [a, b] = [least, most].map(|z| self.location + self.scale * z);
+        let [a, b] = self.family.support().map(|z| self.location + self.scale * z);
         self.truncation
             .map_or([a.min(b), a.max(b)], |cut| [a.min(b).max(cut.lower), a.max(b).min(cut.upper)])
     }
@@ -150,23 +214,25 @@ impl Marginal {
         let (mean, std) = self.family.moments();
         let (mean, std) = (self.location + self.scale * mean, self.scale.abs() * std);
         match self.truncation {
-            Some(cut) if std.is_finite() || cut.upper.is_finite() => {
-                let nodes: Vec<_> = quadrature().map(|(u, w)| (self.to_physical(u), w)).collect();
+            Some(_) if std.is_finite() || self.support().iter().all(|end| end.is_finite()) => {
+                let nodes: Vec<_> =
+                    self.quadrature().map(|(u, w)| (self.to_physical(u), w)).collect();
                 let mean: f64 = nodes.iter().map(|(x, w)| w * x).sum();
                 (mean, nodes.iter().map(|(x, w)| w * (x - mean).powi(2)).sum::<f64>().sqrt())
             }
             _ => (mean, std),
         }
     }
+
+    /// Nodes and weights for an expectation over its standard normal. The trapezoid rule converges
+    /// exponentially here, and ±20 holds the variance of a Fréchet with shape down to 2.2. Jumps need
+    /// finer steps.
+    pub(crate) fn quadrature(&self) -> impl Iterator<Item = (f64, f64)> + Clone + use<> {
+        let (step, count) = if self.is_listed() { (0.001, 8000) } else { (0.04, 500) };
+        (-count..=count).map(move |k| f64::from(k) * step).map(move |u| (u, step * normal::pdf(u)))
+    }
 }
 
 fn mass_between(from: Tails, to: Tails) -> f64 {
     if from.below < 0.5 { to.below - from.below } else { from.above - to.above }
-}
-
-/// Nodes and weights for an expectation over a standard normal. The trapezoid rule converges
-/// exponentially here, and ±20 holds the variance of a Fréchet with shape down to 2.2.
-pub(crate) fn quadrature() -> impl Iterator<Item = (f64, f64)> + Clone {
-    const STEP: f64 = 0.04;
-    (-500..=500).map(|k| f64::from(k) * STEP).map(|u| (u, STEP * normal::pdf(u)))
 }

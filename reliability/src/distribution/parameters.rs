@@ -2,6 +2,7 @@
 
 use std::f64::consts::SQRT_2;
 
+use super::given::{Given, fault};
 use super::{Family, Marginal};
 use crate::roots;
 
@@ -56,7 +57,7 @@ impl Kind {
     }
 
     /// The parameters that stand in place of the moments.
-    fn own(self) -> &'static [&'static str] {
+    pub(super) fn own(self) -> &'static [&'static str] {
         match self {
             Self::Normal => &[],
             Self::Lognormal => &["mu_ln", "sigma_ln"],
@@ -119,18 +120,7 @@ impl Kind {
             (None, _) if self != Self::Normal => self.by_own_parameters(&given)?,
             _ => self.by_moments(&given)?,
         };
-        if !(parent.location.is_finite() && parent.scale.is_finite()) {
-            return Err(ParameterError { key: None, problem: "the parameters overflow".into() });
-        }
-        if matches!(self, Self::Uniform | Self::Beta) || !(given.has("lower") || given.has("upper"))
-        {
-            return Ok(parent);
-        }
-        let (lower, upper) = given.bounds(f64::NEG_INFINITY, f64::INFINITY)?;
-        parent.truncated(lower, upper).ok_or_else(|| ParameterError {
-            key: Some(if given.has("lower") { "lower" } else { "upper" }),
-            problem: format!("the distribution has no probability between {lower} and {upper}"),
-        })
+        given.finish(parent, !matches!(self, Self::Uniform | Self::Beta))
     }
 
     fn by_own_parameters(self, given: &Given) -> Result<Marginal, ParameterError> {
@@ -170,7 +160,8 @@ impl Kind {
             if mean == shift || (mean < shift && self != Self::Lognormal) {
                 return fault("mean", format!("the mean must be above {shift}, where it starts"));
             }
-            Ok(Marginal::located(family, shift, (mean - shift) / family.moments().0))
+            let scale = (mean - shift) / family.moments().0;
+            Ok(Marginal::located(family, shift, scale))
         };
         let one_parameter = match self {
             Self::Exponential => Some(Family::Weibull { shape: 1.0 }),
@@ -248,71 +239,4 @@ fn beta_by_moments(
     let (share, sum) = ((mean - lower) / (upper - lower), (most / std).powi(2) - 1.0);
     let family = Family::Beta { a: share * sum, b: (1.0 - share) * sum };
     Ok(Marginal::located(family, lower, upper - lower))
-}
-
-fn fault<T>(key: &'static str, problem: String) -> Result<T, ParameterError> {
-    Err(ParameterError { key: Some(key), problem })
-}
-
-struct Given<'a>(&'a dyn Fn(&str) -> Option<f64>);
-
-impl Given<'_> {
-    fn has(&self, key: &str) -> bool {
-        self.0(key).is_some()
-    }
-
-    fn optional(&self, key: &'static str) -> Result<Option<f64>, ParameterError> {
-        match self.0(key) {
-            Some(value) if !value.is_finite() => fault(key, format!("`{key}` is {value}")),
-            value => Ok(value),
-        }
-    }
-
-    fn number(&self, key: &'static str) -> Result<f64, ParameterError> {
-        self.optional(key)?
-            .ok_or_else(|| ParameterError { key: None, problem: format!("`{key}` is missing") })
-    }
-
-    fn positive(&self, key: &'static str) -> Result<f64, ParameterError> {
-        let value = self.number(key)?;
-        if value > 0.0 {
-            Ok(value)
-        } else {
-            fault(key, format!("`{key}` must be positive, not {value}"))
-        }
-    }
-
-    fn scale(&self) -> Result<f64, ParameterError> {
-        match (self.has("scale"), self.has("rate")) {
-            (true, true) => fault("rate", "give `rate` or `scale`, not both".into()),
-            (false, true) => Ok(self.positive("rate")?.recip()),
-            _ => self.positive("scale"),
-        }
-    }
-
-    /// The standard deviation, and the key that gave it.
-    fn std(&self, mean: f64) -> Result<(&'static str, f64), ParameterError> {
-        let (key, unit) = match (self.has("std"), self.has("cov")) {
-            (true, true) => return fault("cov", "give `std` or `cov`, not both".into()),
-            (false, true) if mean == 0.0 => {
-                return fault("cov", "a mean of 0 has no `cov`: give `std`".into());
-            }
-            (false, true) => ("cov", mean.abs()),
-            _ => ("std", 1.0),
-        };
-        let value = self.number(key)?;
-        if value < 0.0 {
-            return fault(key, format!("`{key}` must be positive, not {value}"));
-        }
-        Ok((key, value * unit))
-    }
-
-    fn bounds(&self, lowest: f64, highest: f64) -> Result<(f64, f64), ParameterError> {
-        let (lower, upper) =
-            (self.0("lower").unwrap_or(lowest), self.0("upper").unwrap_or(highest));
-        if lower < upper {
-            return Ok((lower, upper));
-        }
-        fault("lower", format!("`lower` ({lower}) must be below `upper` ({upper})"))
-    }
 }

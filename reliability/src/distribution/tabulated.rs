@@ -11,9 +11,11 @@ const PER_UNIT: f64 = 64.0;
 pub struct Tabulated(Vec<[f64; 4]>);
 
 impl Tabulated {
-    /// `None` where the map is quick as it is.
+    /// `None` where the map is quick as it is, or not smooth.
     pub fn of(marginal: &Marginal) -> Option<Self> {
-        if marginal.family == Family::Normal && marginal.truncation.is_none() {
+        if (marginal.family == Family::Normal && marginal.truncation.is_none())
+            || marginal.is_listed()
+        {
             return None;
         }
         let cells = (2.0 * REACH * PER_UNIT) as i32;
