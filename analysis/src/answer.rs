@@ -1,11 +1,11 @@
 //! From a method's estimate to the answer in the result.
 
 use betapoint_common::detail::{Curve, Detail};
-use betapoint_common::result::{Answer, ByName, DesignPoint, Sensitivities, Verdict};
+use betapoint_common::result::{Answer, ByName, Case, DesignPoint, Sensitivities, Verdict};
 use betapoint_common::study::{Field, Problem};
 use betapoint_reliability::decomposition::Profile;
 use betapoint_reliability::methods::Method;
-use betapoint_reliability::{Estimate, Standard, Standing};
+use betapoint_reliability::{Estimate, Standard, Standing, normal};
 
 pub fn answer(
     problem: &Problem,
@@ -51,6 +51,7 @@ pub fn answer(
         pf: probability.map(|p| p.pf),
         beta: probability.map(|p| p.beta).filter(|beta| beta.is_finite()),
         interval,
+        meets_target: None,
         estimates: estimate.estimates.iter().map(|&(name, pf)| (name.into(), pf)).collect(),
         design_points: points
             .map(|(p, share)| DesignPoint {
@@ -60,6 +61,7 @@ pub fn answer(
                 }),
                 importance: importance(&p.importance),
                 share: share.is_finite().then_some(share),
+                partial_factors: partial_factors(problem, &p.x.0),
                 modes: p.x.0[problem.scalars()..].into(),
             })
             .collect(),
@@ -77,6 +79,30 @@ pub fn answer(
             regions: estimate.regions.iter().map(|u| u.as_slice().into()).collect(),
             ..Detail::default()
         },
+    }
+}
+
+fn partial_factors(problem: &Problem, x: &[f64]) -> ByName {
+    if problem.variables.iter().all(|variable| variable.characteristic.is_none()) {
+        return ByName::new();
+    }
+    let medians = problem.joint.to_physical(&Standard::zeros(x.len())).0;
+    let each = problem.variables.iter().zip(x.iter().zip(medians));
+    each.filter_map(|(variable, (&value, median))| {
+        Some((variable.name.clone(), variable.partial_factor(value, value < median)?))
+    })
+    .collect()
+}
+
+/// Says of each of `case`'s answers whether it reaches the index `target`.
+pub fn judge(case: &mut Case, target: Option<f64>) {
+    for answer in case.limit_states.values_mut().chain(case.systems.values_mut()) {
+        let allowed = target.map(|beta| normal::cdf(-beta));
+        // With no failure found there is only a bound, which can show that it does.
+        let is_bounded =
+            |allowed: f64| answer.interval.filter(|[_, high]| *high <= allowed).map(|_| true);
+        answer.meets_target =
+            allowed.and_then(|allowed| answer.pf.map(|pf| pf <= allowed).or(is_bounded(allowed)));
     }
 }
 

@@ -75,7 +75,10 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
     });
     let progress = session.progress();
     let concluded = runner.conclude(&progress);
-    let (case, sweep, design) = outcome.and_then(|outcome| concluded.map(|()| outcome))?;
+    let (mut case, mut sweep, design) = outcome.and_then(|outcome| concluded.map(|()| outcome))?;
+    for case in sweep.iter_mut().flat_map(|sweep| &mut sweep.cases).chain([&mut case]) {
+        answer::judge(case, study.target_beta());
+    }
     Ok(StudyResult {
         format: FORMAT,
         version: VERSION.into(),
@@ -88,6 +91,8 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         sweep,
         design,
         outputs: case.outputs,
+        target_beta: study.target_beta(),
+        fits: study.problem.fits(),
         warnings: [study.warnings(), session.warnings()].concat(),
         model_digest: study.solver.as_ref().map(|solver| solver.model.digest()),
         study: study.document.clone(),

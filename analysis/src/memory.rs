@@ -24,7 +24,17 @@ const MOST_NUMBERS: usize = 2_000_000;
 const PASSING: [(&str, &[&str]); 2] = [
     (
         "analysis",
-        &["max_evaluations", "method", "seed", "sensitivities", "sobol", "tolerance", "width"],
+        &[
+            "max_evaluations",
+            "method",
+            "seed",
+            "sensitivities",
+            "sobol",
+            "target_beta",
+            "target_pf",
+            "tolerance",
+            "width",
+        ],
     ),
     ("model", &["cpus", "keep_failed", "max_parallel", "retries", "timeout", "wait_if"]),
 ];
@@ -157,9 +167,17 @@ fn identity(study: &Study) -> blake3::Hasher {
             table.retain(|key, _| !keys.contains(&key.as_str()));
         }
     }
+    let variables = document.get_mut("variables").and_then(|table| table.as_object_mut());
+    for entry in variables.into_iter().flatten().filter_map(|(_, entry)| entry.as_object_mut()) {
+        entry.retain(|key, _| key != "unit" && key != "description");
+    }
     document.retain(|_, section| section.as_object().is_none_or(|table| !table.is_empty()));
     // The order of the variables matters, and that of the sections does not.
     document.sort_keys();
     let text = serde_json::json!([LAYOUT, study.analysis.settings.seed.0, document]).to_string();
-    blake3::Hasher::new().update(text.as_bytes()).clone()
+    let mut identity = blake3::Hasher::new();
+    std::iter::once(text.as_str())
+        .chain(study.data())
+        .for_each(|text| _ = identity.update(text.as_bytes()));
+    identity
 }

@@ -43,6 +43,12 @@ pub struct StudyResult {
     /// How each output scatters, if the study asks. A sweep has them in its cases.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub outputs: IndexMap<String, Scatter>,
+    /// The reliability index that the answers should reach.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub target_beta: Option<f64>,
+    /// The variables that were fitted to data.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub fits: IndexMap<String, Fit>,
     /// What concerns the study as a whole.
     pub warnings: Vec<String>,
     /// The digest of the model, if there is one.
@@ -124,6 +130,9 @@ pub struct Answer {
     pub beta: Option<f64>,
     /// The 95% interval of pf.
     pub interval: Option<[f64; 2]>,
+    /// Whether its estimate reaches the study's target, if there are both.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub meets_target: Option<bool>,
     /// The pf of each approximation that was made on the way.
     pub estimates: ByName,
     /// Nearest first.
@@ -237,6 +246,20 @@ impl SensitivityIntervals {
     fn is_empty(&self) -> bool {
         *self == Self::default()
     }
+}
+
+/// A distribution that was fitted to data by maximum likelihood.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// Its name.
+    pub distribution: String,
+    /// Its parameters.
+    pub parameters: ByName,
+    /// The number of data.
+    pub count: usize,
+    /// The largest gap between its distribution function and theirs.
+    pub ks_distance: f64,
 }
 
 /// How one output scatters.
@@ -361,6 +384,10 @@ pub struct DesignPoint {
     /// The share of pf that lies in its region.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub share: Option<f64>,
+    /// For each variable with a characteristic value: that over `x` for a resistance, and the
+    /// inverse for a load.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub partial_factors: ByName,
     /// The values of the fields' modes, in the fields' order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub modes: Vec<f64>,

@@ -32,6 +32,9 @@ pub const REMARKS: [&str; 10] = [
     "reference",
 ];
 
+/// Those of them that a variable keeps.
+pub(crate) const LABELS: [&str; 3] = ["unit", "units", "description"];
+
 /// One cell, trimmed.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cell {
@@ -62,12 +65,21 @@ pub type Row = (usize, Vec<Cell>);
 
 /// The rows of `text`. The error is a line and what is wrong there.
 pub fn read(text: &str) -> Result<Vec<Row>, (usize, String)> {
+    read_keeping(text, &[])
+}
+
+/// The same, where the columns of [`LABELS`] keep their text.
+pub(crate) fn read_labelled(text: &str) -> Result<Vec<Row>, (usize, String)> {
+    read_keeping(text, &LABELS)
+}
+
+fn read_keeping(text: &str, kept: &[&str]) -> Result<Vec<Row>, (usize, String)> {
     if text.starts_with("PK\u{3}") || text.contains('\0') {
         return Err((1, "this is not a text file; save the sheet as CSV".into()));
     }
     let separator = separator(text);
     let mut rows = split(text, separator);
-    blank_remarks(&mut rows);
+    let remarks = take_remarks(&mut rows, kept);
     let cells =
         || rows.iter().flat_map(|(line, cells)| cells.iter().map(move |cell| (*line, cell)));
     // The numbers that can be read only one way say how to read the others.
@@ -118,22 +130,50 @@ pub fn read(text: &str) -> Result<Vec<Row>, (usize, String)> {
         None => Cell::Text(text.clone()),
     };
     let rows = rows.iter().map(|(line, cells)| (*line, cells.iter().map(cell).collect::<Vec<_>>()));
-    Ok(rows.filter(|(_, cells)| cells.iter().any(|cell| *cell != Cell::Empty)).collect())
+    let mut rows: Vec<Row> =
+        rows.filter(|(_, cells)| cells.iter().any(|cell| *cell != Cell::Empty)).collect();
+    for Remark { line, column, text } in remarks {
+        if let Ok(rank) = rows.binary_search_by_key(&line, |row| row.0)
+            && cell(&text) != Cell::Empty
+        {
+            rows[rank].1[column] = Cell::Text(text);
+        }
+    }
+    Ok(rows)
 }
 
-/// A clause number such as 4.2 among them must not decide what the decimal mark is.
-fn blank_remarks(rows: &mut [(usize, Vec<String>)]) {
+struct Remark {
+    line: usize,
+    column: usize,
+    text: String,
+}
+
+/// Empties the columns for people, and gives the cells under the `kept` headings. A clause number
+/// such as 4.2 among them must not decide what the decimal mark is.
+fn take_remarks(rows: &mut [(usize, Vec<String>)], kept: &[&str]) -> Vec<Remark> {
     let is =
         |cell: &String, names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(cell));
     let header = rows.iter().position(|(_, cells)| cells.iter().any(|cell| is(cell, &REMARKS)));
-    let Some((header, body)) = header.and_then(|header| rows[header..].split_first_mut()) else {
-        return;
+    let mut remarks = Vec::new();
+    let Some(((_, header), body)) = header.and_then(|header| rows[header..].split_first_mut())
+    else {
+        return remarks;
     };
     // In a matrix of correlations, they would be variables' names.
-    if header.1.iter().any(|cell| is(cell, &["x", "mean", "distribution"])) {
-        let cells = body.iter_mut().flat_map(|(_, cells)| cells.iter_mut().zip(&header.1));
-        cells.filter(|(_, heading)| is(heading, &REMARKS)).for_each(|(cell, _)| cell.clear());
+    if header.iter().any(|cell| is(cell, &["x", "mean", "distribution"])) {
+        for (line, cells) in body {
+            for (column, (cell, heading)) in cells
+                .iter_mut()
+                .zip(&*header)
+                .enumerate()
+                .filter(|(_, (_, heading))| is(heading, &REMARKS))
+            {
+                let text = std::mem::take(cell);
+                remarks.extend(is(heading, kept).then_some(Remark { line: *line, column, text }));
+            }
+        }
     }
+    remarks
 }
 
 fn doubt(line: usize, cell: &str) -> (usize, String) {

@@ -5,7 +5,7 @@ use betapoint_common::model::{Model, Protocol};
 use betapoint_common::run::{Inputs, Outputs};
 use betapoint_common::study::Study;
 
-use crate::layout::{counted, number, plain, row, table};
+use crate::layout::{add_column, counted, number, plain, row, six_digits, table};
 
 /// The correlations listed.
 const MOST_PAIRS: usize = 20;
@@ -129,6 +129,7 @@ pub fn negatives(study: &Study, pf: Option<f64>) -> String {
 pub(crate) fn tables(study: &Study) -> Vec<(bool, Vec<Vec<String>>)> {
     let all = [
         (true, variables(study)),
+        (true, fits(study)),
         (true, fields(study)),
         (true, correlations(study)),
         (false, model(study)),
@@ -153,6 +154,32 @@ fn variables(study: &Study) -> Vec<Vec<String>> {
             &low,
             &median,
             &high,
+        ]));
+    }
+    let scalars = &problem.variables[..problem.scalars()];
+    add_column(
+        &mut rows,
+        "characteristic",
+        scalars.iter().map(|own| own.characteristic.map(number)),
+    );
+    add_column(&mut rows, "unit", scalars.iter().map(|own| own.unit.clone()));
+    add_column(&mut rows, "description", scalars.iter().map(|own| own.description.clone()));
+    rows
+}
+
+fn fits(study: &Study) -> Vec<Vec<String>> {
+    let mut rows = vec![row(["fitted", "values", "KS distance", "parameters"])];
+    for (name, fit) in study.problem.fits() {
+        let parameters: Vec<String> = fit
+            .parameters
+            .iter()
+            .map(|(key, value)| format!("{key} = {}", six_digits(*value)))
+            .collect();
+        rows.push(row([
+            &name,
+            &fit.count.to_string(),
+            &format!("{:.3}", fit.ks_distance),
+            &parameters.join(", "),
         ]));
     }
     rows
@@ -184,7 +211,11 @@ fn correlations(study: &Study) -> Vec<Vec<String>> {
         joint.correlations().iter().zip(joint.normal_correlations()).take(MOST_PAIRS)
     {
         let pair = format!("{}, {}", name(given.between[0]), name(given.between[1]));
-        rows.push(row([&pair, &given.value.to_string(), &format!("{:.6}", normal.value)]));
+        rows.push(row([
+            &pair,
+            &if given.value.is_nan() { "-".into() } else { six_digits(given.value).to_string() },
+            &format!("{:.6}", normal.value),
+        ]));
     }
     if let more @ 1.. = joint.correlations().len().saturating_sub(MOST_PAIRS) {
         rows.push(row([&format!("and {more} more"), "", ""]));

@@ -49,3 +49,17 @@ pub fn table(indent: &str, rows: &[Vec<String>]) -> String {
 pub fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(String::from).into()
 }
+
+/// Adds a column to `rows`, of which the first has the headings, unless all its `cells` are empty.
+pub fn add_column(
+    rows: &mut [Vec<String>],
+    heading: &str,
+    cells: impl Iterator<Item = Option<String>>,
+) {
+    let cells: Vec<Option<String>> = cells.collect();
+    if cells.iter().any(Option::is_some) {
+        let column =
+            std::iter::once(heading.into()).chain(cells.into_iter().map(Option::unwrap_or_default));
+        rows.iter_mut().zip(column).for_each(|(row, cell)| row.push(cell));
+    }
+}

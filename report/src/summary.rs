@@ -6,7 +6,7 @@ use betapoint_common::result::{
     Answer, Evaluations, MapSummary, Progress, Sensitivities, Stage, StudyResult, Verdict,
 };
 
-use crate::layout::{counted, number, plain, row, table};
+use crate::layout::{add_column, counted, number, plain, row, table};
 
 /// The design points listed, and the variables for each; the JSON has them all.
 const MOST_VARIABLES: usize = 6;
@@ -110,7 +110,26 @@ pub(crate) fn changes(stage: &Stage) -> String {
 fn answers(result: &StudyResult) -> String {
     let head = row(["limit state", "pf", "95% interval", "beta", "verdict", "method"]);
     let rows = result.answers().map(|(name, answer)| answer_row(name, answer));
-    table("", &std::iter::once(head).chain(rows).collect::<Vec<_>>())
+    let mut rows: Vec<_> = std::iter::once(head).chain(rows).collect();
+    if let Some(target) = result.target_beta {
+        let standings =
+            result.answers().map(|(_, answer)| Some(against_target(answer, target).into()));
+        add_column(&mut rows, &format!("target {target:.2}"), standings);
+    }
+    table("", &rows)
+}
+
+/// How `answer` stands against the index `target`.
+pub(crate) fn against_target(answer: &Answer, target: f64) -> &'static str {
+    let allowed = betapoint_reliability::normal::cdf(-target);
+    let is_close = answer.interval.is_some_and(|[low, high]| low < allowed && allowed < high);
+    match (answer.meets_target, is_close) {
+        (None, _) => "not known",
+        (Some(true), false) => "met",
+        (Some(true), true) => "met, but within the interval",
+        (Some(false), true) => "NOT met, but within the interval",
+        (Some(false), false) => "NOT met",
+    }
 }
 
 /// A table of a sweep's answers, by the values of its `parameter`.
@@ -244,6 +263,13 @@ fn design_points(name: &str, answer: &Answer) -> Vec<String> {
         let mut rows = vec![row(["variable", "value", "importance"])];
         rows.extend(
             shown.iter().map(|((name, share), x)| row([name, &number(**x), &percent(**share)])),
+        );
+        add_column(
+            &mut rows,
+            "partial factor",
+            shown
+                .iter()
+                .map(|((name, _), _)| point.partial_factors.get(*name).copied().map(number)),
         );
         if !rest.is_empty() {
             rows.push(row([

@@ -75,9 +75,7 @@ impl Layout {
                 let is_same = |other: &Arc<Problem>| {
                     other.joint.marginal(variable) == first.joint.marginal(variable)
                 };
-                first.variables[variable].kind.is_some()
-                    && first.variables[variable].given.is_empty()
-                    && problems.iter().all(is_same)
+                first.variables[variable].is_smooth() && problems.iter().all(is_same)
             };
             if let Some(variable) = quantity.as_variable().filter(is_own) {
                 let source = Source::Variable(variable, first.joint.marginal(variable).clone());

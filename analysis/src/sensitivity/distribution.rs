@@ -2,13 +2,13 @@
 
 use std::mem::take;
 
-use betapoint_common::result::{Answer, ByName, IntervalsByName};
+use betapoint_common::result::Answer;
 use betapoint_common::study::{Change, Problem, Study};
 use betapoint_reliability::Estimate;
 use betapoint_reliability::sensitivity::Derivatives;
 use rayon::prelude::*;
 
-use super::{Grounds, Rate, differentiable_pf};
+use super::{Grounds, Rate, differentiable_pf, enter};
 
 /// Each correlated variable's derivatives take the Nataf model apart again, so there is a limit.
 const MOST_CORRELATIONS: usize = 500;
@@ -78,31 +78,17 @@ pub fn by_distribution(
         .iter_mut()
         .map(|(_, all)| (take(&mut all.variables), take(&mut all.scaled)))
         .collect();
-    for (index, variable) in problem.variables.iter().enumerate().take(problem.scalars()) {
+    for index in 0..problem.scalars() {
         let nudges = study.nudged_variable(problem, index);
         for (responses, all) in &mut answers {
-            let (mut each, mut intervals) = (ByName::new(), IntervalsByName::new());
-            for (key, step, change) in &nudges {
+            let rate = |(key, step, change): &(String, f64, Change)| {
                 let change = |derivatives: &Derivatives| match change {
                     Change::Marginal(marginal) => derivatives.of_marginal(index, marginal),
                     Change::Problem(changed) => derivatives.of_joint(&changed.joint),
                 };
-                let Some(Rate { value, interval }) = responses.rate(change, *step) else {
-                    continue;
-                };
-                each.insert(key.clone(), value);
-                intervals.extend(interval.map(|interval| (key.clone(), interval)));
-            }
-            if let Some((mean, std)) = each.get("mean").zip(each.get("std")) {
-                let scale = problem.joint.marginal(index).moments().1 / responses.pf;
-                if (scale * (mean + std)).is_finite() {
-                    all.scaled.insert(variable.name.clone(), [mean * scale, std * scale]);
-                }
-            }
-            all.variables.extend((!each.is_empty()).then(|| (variable.name.clone(), each)));
-            all.intervals
-                .variables
-                .extend((!intervals.is_empty()).then(|| (variable.name.clone(), intervals)));
+                Some((key.clone(), responses.rate(change, *step)?))
+            };
+            enter(all, problem, index, responses.pf, nudges.iter().filter_map(rate).collect());
         }
     }
     for ((_, all), (variables, scaled)) in answers.iter_mut().zip(of_fields) {

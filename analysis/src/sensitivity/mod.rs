@@ -4,9 +4,13 @@ mod distribution;
 mod parameters;
 mod shares;
 
+use std::sync::Arc;
+
+use betapoint_common::result::{ByName, IntervalsByName, Sensitivities};
+use betapoint_common::study::{Problem, Table};
 use betapoint_reliability::methods::Method;
-use betapoint_reliability::sensitivity::{Evidence, half_width};
-use betapoint_reliability::{Estimate, Standing};
+use betapoint_reliability::sensitivity::{Derivatives, Evidence, half_width};
+use betapoint_reliability::{Estimate, Standard, Standing};
 pub use distribution::by_distribution;
 pub use parameters::by_parameters;
 pub use shares::{SurfaceShare, shares};
@@ -31,6 +35,51 @@ pub struct Grounds {
 struct Rate {
     value: f64,
     interval: Option<[f64; 2]>,
+}
+
+/// A problem with one number raised by `step`.
+struct Nudged {
+    problem: Arc<Problem>,
+    step: f64,
+    /// Whether that moves the values of a discrete variable. No other physical point is then
+    /// possible, so g is compared at the same standard one.
+    moves_values: bool,
+}
+
+impl Nudged {
+    /// The tables of `original` and of its own problem, at the point `u` of the original.
+    fn tables(&self, original: &Problem, u: &Standard) -> [Table; 2] {
+        let [x, moved] = [original, if self.moves_values { &self.problem } else { original }]
+            .map(|problem| problem.joint.to_physical(u).0);
+        [original.table_at(&x), self.problem.table_at(&moved)]
+    }
+
+    /// The change of pf that comes from the distribution, with g held.
+    fn through_variables(&self, derivatives: &Derivatives) -> Option<f64> {
+        if self.moves_values { Some(0.0) } else { derivatives.of_joint(&self.problem.joint) }
+    }
+}
+
+/// Enters the `rates` by the keys of variable number `index`.
+fn enter(
+    all: &mut Sensitivities,
+    problem: &Problem,
+    index: usize,
+    pf: f64,
+    rates: Vec<(String, Rate)>,
+) {
+    let name = || problem.variables[index].name.clone();
+    let each: ByName = rates.iter().map(|(key, rate)| (key.clone(), rate.value)).collect();
+    let intervals: IntervalsByName =
+        rates.into_iter().filter_map(|(key, rate)| Some((key, rate.interval?))).collect();
+    if let Some((mean, std)) = each.get("mean").zip(each.get("std")) {
+        let scale = problem.joint.marginal(index).moments().1 / pf;
+        if (scale * (mean + std)).is_finite() {
+            all.scaled.insert(name(), [mean * scale, std * scale]);
+        }
+    }
+    all.variables.extend((!each.is_empty()).then(|| (name(), each)));
+    all.intervals.variables.extend((!intervals.is_empty()).then(|| (name(), intervals)));
 }
 
 impl Grounds {

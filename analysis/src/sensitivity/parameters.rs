@@ -1,9 +1,10 @@
-//! The derivatives by the parameters: through the distributions, the formulas and the solver.
+//! The derivatives by the parameters: through the distributions, the formulas and the solver. Those
+//! by the values of a discrete variable go the same way.
 
 use std::sync::Arc;
 
 use betapoint_common::result::Sensitivities;
-use betapoint_common::study::Problem;
+use betapoint_common::study::{Problem, Variable};
 use betapoint_reliability::auto::Learnt;
 use betapoint_reliability::sensitivity::{Evidence, Facet};
 use betapoint_reliability::{Estimate, Standard};
@@ -11,7 +12,7 @@ use futures::future::join_all;
 
 use super::distribution::Responses;
 use super::shares::{self, SurfaceShare};
-use super::{Grounds, Rate};
+use super::{Grounds, Nudged, Rate, enter};
 use crate::auto::Surrogate;
 use crate::session::Context;
 
@@ -44,20 +45,34 @@ pub async fn by_parameters<'a>(
 ) -> Sensitivities {
     let mut all = Sensitivities::default();
     let responses = Some(&*estimate)
-        .filter(|_| !problem.parameters.is_empty())
+        .filter(|_| {
+            !problem.parameters.is_empty() || problem.variables.iter().any(Variable::is_listed)
+        })
         .and_then(|estimate| Responses::new(estimate, grounds, problem));
     let Some(responses) = responses else { return all };
     let subject = Subject { context, problem, estimate, grounds, responses };
-    let by_parameter =
-        problem.parameters.keys().map(async |name| match subject.on_surrogate(name) {
-            Some(rate) => Some(rate),
-            None => subject.at_shares(name, shares).await,
-        });
+    let by_parameter = problem.parameters.keys().map(async |name| {
+        let is_asked = context.study.analysis.sensitivities.contains(name);
+        let exact = subject.nudged(name, if is_asked { SOLVER_STEP } else { EXACT_STEP })?;
+        let for_surrogate =
+            grounds.surrogate.as_ref().and_then(|_| subject.nudged(name, SURROGATE_STEP));
+        subject.rate(for_surrogate.as_ref().unwrap_or(&exact), &exact, shares, is_asked).await
+    });
     for ((name, value), rate) in problem.parameters.iter().zip(join_all(by_parameter).await) {
         let Some(rate) = rate else { continue };
         all.parameters.insert(name.clone(), rate.value);
         all.elasticities.insert(name.clone(), rate.value / subject.responses.pf * value);
         all.intervals.parameters.extend(rate.interval.map(|interval| (name.clone(), interval)));
+    }
+    for index in 0..problem.scalars() {
+        let mut rates = Vec::new();
+        for (key, step, changed) in context.study.nudged_values(problem, index) {
+            let nudged = Nudged { problem: changed.into(), step, moves_values: true };
+            rates.extend(
+                subject.rate(&nudged, &nudged, shares, false).await.map(|rate| (key, rate)),
+            );
+        }
+        enter(&mut all, problem, index, subject.responses.pf, rates);
     }
     if let Some(name) =
         context.study.analysis.sensitivities.iter().find(|name| !all.parameters.contains_key(*name))
@@ -71,24 +86,43 @@ pub async fn by_parameters<'a>(
 }
 
 impl Subject<'_> {
-    /// The problem with `name` raised by a `share` of it, and that step.
-    fn nudged(&self, name: &str, share: f64) -> Option<(Arc<Problem>, f64)> {
+    /// The derivative on the surrogate, or else at the `shares`, with a run there if it `may_run`.
+    async fn rate(
+        &self,
+        for_surrogate: &Nudged,
+        exact: &Nudged,
+        shares: &[SurfaceShare<'_>],
+        may_run: bool,
+    ) -> Option<Rate> {
+        match self.on_surrogate(for_surrogate) {
+            Some(rate) => Some(rate),
+            None => self.at_shares(exact, shares, may_run).await,
+        }
+    }
+
+    /// The problem with `name` raised by a `share` of it.
+    fn nudged(&self, name: &str, share: f64) -> Option<Nudged> {
         let (study, value) = (self.context.study, self.problem.parameters[name]);
         let step = share * if value == 0.0 { 1.0 } else { value.abs() };
         let changed = study.problem_with(&study.nudged_parameter(self.problem, name, step)).ok()?;
         // Modes of another basis are other variables.
         let mut fields = changed.fields.iter().zip(&self.problem.fields);
-        fields.all(|(a, b)| Arc::ptr_eq(&a.basis, &b.basis)).then(|| (changed.into(), step))
+        fields.all(|(a, b)| Arc::ptr_eq(&a.basis, &b.basis)).then(|| Nudged {
+            problem: changed.into(),
+            step,
+            moves_values: false,
+        })
     }
 
-    /// The derivative on the surrogate, if that knows how the outputs change with `name`.
-    fn on_surrogate(&self, name: &str) -> Option<Rate> {
+    /// The derivative on the surrogate, if that knows how the outputs change.
+    fn on_surrogate(&self, nudged: &Nudged) -> Option<Rate> {
         let (Surrogate { learnt, formulas }, facets) =
             (self.grounds.surrogate.as_ref()?, &self.estimate.evidence.facets);
-        let (changed, step) = self.nudged(name, SURROGATE_STEP)?;
-        let x = self.problem.joint.to_physical(&facets.first()?.u);
-        let [from, to] = [self.problem, &changed]
-            .map(|problem| problem.input_values(&mut problem.table_at(&x.0)).concat());
+        let [mut before, mut after] = nudged.tables(self.problem, &facets.first()?.u);
+        let (from, to) = (
+            self.problem.input_values(&mut before).concat(),
+            nudged.problem.input_values(&mut after).concat(),
+        );
         let is_known = |position| {
             formulas.layout.coordinate_of(position).is_some_and(|axis| learnt.resolves(axis))
         };
@@ -100,19 +134,19 @@ impl Subject<'_> {
             return None;
         }
         let Responses { whole, groups: [sampled, moved], pf, .. } = &self.responses;
-        let through_variables = whole.of_joint(&changed.joint)?;
+        let through_variables = nudged.through_variables(whole)?;
         let direct = |learnt: &Learnt, evidence: &Evidence| {
-            self.direct(learnt, evidence, &changed, through_variables != 0.0)
+            self.direct(learnt, evidence, &nudged.problem, through_variables != 0.0)
         };
         let on_sampled = sampled.iter().zip(&self.grounds.groups).map(|(response, group)| {
-            Some(response.of_joint(&changed.joint)? + direct(learnt, group)?)
+            Some(nudged.through_variables(response)? + direct(learnt, group)?)
         });
         let on_moved = moved.iter().zip(&self.grounds.moved).zip(learnt.replicates());
         let on_moved = on_moved.map(|((response, group), replicate)| {
-            Some(response.of_joint(&changed.joint)? + direct(replicate, group)?)
+            Some(nudged.through_variables(response)? + direct(replicate, group)?)
         });
         let change = through_variables + direct(learnt, &self.estimate.evidence)?;
-        self.grounds.rate(change, [on_sampled.collect(), on_moved.collect()], 0.0, step, *pf)
+        self.grounds.rate(change, [on_sampled.collect(), on_moved.collect()], 0.0, nudged.step, *pf)
     }
 
     /// The change of pf from that of g at the same physical points, on the surface of `evidence`.
@@ -152,25 +186,31 @@ impl Subject<'_> {
         Some(change)
     }
 
-    /// The derivative by the formulas at each of `shares`, with a run there if it was asked for.
-    async fn at_shares(&self, name: &str, shares: &[SurfaceShare<'_>]) -> Option<Rate> {
-        let is_asked = self.context.study.analysis.sensitivities.iter().any(|asked| asked == name);
-        let (changed, step) = self.nudged(name, if is_asked { SOLVER_STEP } else { EXACT_STEP })?;
+    /// The derivative by the formulas at each of `shares`.
+    async fn at_shares(
+        &self,
+        nudged: &Nudged,
+        shares: &[SurfaceShare<'_>],
+        may_run: bool,
+    ) -> Option<Rate> {
+        if shares.is_empty() && nudged.moves_values {
+            return None;
+        }
         let Responses { whole, groups, pf, .. } = &self.responses;
-        let through_variables = whole.of_joint(&changed.joint)?;
+        let through_variables = nudged.through_variables(whole)?;
         let each = join_all(
-            shares.iter().map(|share| share.change(self.context, self.problem, &changed, is_asked)),
+            shares.iter().map(|share| share.change(self.context, self.problem, nudged, may_run)),
         )
         .await;
         let each: Vec<f64> = each.into_iter().collect::<Option<_>>()?;
         let groups = groups
             .each_ref()
-            .map(|groups| groups.iter().map(|group| group.of_joint(&changed.joint)).collect());
+            .map(|groups| groups.iter().map(|group| nudged.through_variables(group)).collect());
         self.grounds.rate(
             through_variables + each.iter().sum::<f64>(),
             groups,
             shares::half_width(shares, &each),
-            step,
+            nudged.step,
             *pf,
         )
     }

@@ -6,6 +6,7 @@ use betapoint_reliability::methods::Method;
 use betapoint_reliability::sensitivity::Facet;
 use betapoint_reliability::{Estimate, LimitState, Standard};
 
+use super::Nudged;
 use crate::auto;
 use crate::limit_state::StudyLimitState;
 use crate::session::Context;
@@ -70,11 +71,10 @@ impl SurfaceShare<'_> {
         &self,
         context: Context<'_>,
         problem: &Problem,
-        changed: &Problem,
+        nudged: &Nudged,
         may_run: bool,
     ) -> Option<f64> {
-        let x = problem.joint.to_physical(&self.u).0;
-        let (mut before, mut after) = (problem.table_at(&x), changed.table_at(&x));
+        let (changed, [mut before, mut after]) = (&nudged.problem, nudged.tables(problem, &self.u));
         let mut through_solver = 0.0;
         if let Some(outputs) = &self.outputs {
             let (from, to) = (

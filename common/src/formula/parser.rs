@@ -139,7 +139,7 @@ impl Parser<'_> {
 
     fn call(&mut self, name: &str, span: Range<usize>) -> Result<(), FormulaError> {
         let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name) else {
-            let help = suggest::among(name, FUNCTIONS.iter().map(|(known, _)| *known));
+            let help = suggest::keyword(name, FUNCTIONS.iter().map(|(known, _)| *known));
             return Err(error(span, format!("unknown function `{name}`"), help));
         };
         let (opening, mut count) = (self.at - 1, 0);

@@ -2,6 +2,7 @@
 
 use betapoint_reliability::decomposition::Along;
 use betapoint_reliability::methods::{Fit, Formula, Method, Reference, Settings};
+use betapoint_reliability::normal;
 use betapoint_reliability::random::Seed;
 use betapoint_reliability::sampling::Points;
 use betapoint_reliability::search::{Algorithm, Search};
@@ -118,4 +119,27 @@ pub fn read(table: &AnalysisTable, scope: &Scope, has_model: bool) -> Result<Ana
 
 pub fn width(table: &AnalysisTable, scope: &Scope) -> Result<Option<usize>, Fault> {
     scope.whole(&Place::of("analysis"), "width", &table.width, 1..=WIDEST)
+}
+
+/// The reliability index that the answers should reach.
+pub fn target(table: &AnalysisTable, scope: &Scope) -> Result<Option<f64>, Fault> {
+    let at = |key: &str| Place::of("analysis").key(key);
+    let (place, beta) = match (&table.target_beta, &table.target_pf) {
+        (None, None) => return Ok(None),
+        (Some(beta), None) => (at("target_beta"), scope.number(&at("target_beta"), beta)?),
+        (None, Some(pf)) => {
+            (at("target_pf"), -normal::quantile(scope.number(&at("target_pf"), pf)?))
+        }
+        (Some(_), Some(_)) => {
+            return Err(at("target_pf")
+                .bad_key("there are two targets", "give `target_beta` or `target_pf`"));
+        }
+    };
+    if beta.abs() > 20.0 {
+        return Err(place.fault(
+            "the target is out of range",
+            "give a `target_pf` between 0 and 1, or an index up to 20",
+        ));
+    }
+    Ok(Some(beta))
 }

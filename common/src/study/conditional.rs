@@ -1,6 +1,6 @@
 //! Variables whose distribution is a formula of earlier ones, or is itself given by a formula.
 
-use betapoint_reliability::distribution::{Kind, Marginal, ParameterError};
+use betapoint_reliability::distribution::{Distribution, Marginal, ParameterError};
 use betapoint_reliability::normal::{self, Tails};
 use betapoint_reliability::{Conditional, roots};
 use indexmap::IndexMap;
@@ -17,13 +17,14 @@ fn value(program: &Program, columns: &[f64]) -> f64 {
 /// A named distribution whose parameters are formulas.
 #[derive(Debug)]
 pub struct Parametric {
-    pub kind: Kind,
+    pub distribution: Distribution,
     pub parameters: IndexMap<String, Program>,
 }
 
 impl Parametric {
     pub fn given(&self, earlier: &[f64]) -> Result<Marginal, ParameterError> {
-        self.kind.with(|key| self.parameters.get(key).map(|program| value(program, earlier)))
+        self.distribution
+            .with(|key| self.parameters.get(key).map(|program| value(program, earlier)))
     }
 }
 
@@ -55,10 +56,15 @@ impl Custom {
                 return Some(format!("the `cdf` is {found} at {bound}, where it must be {due}"));
             }
         }
-        let quantiles: Vec<f64> =
+        let mut quantiles: Vec<f64> =
             (-8..=8).map(|k| self.to_physical(earlier, 0.5 * f64::from(k))).collect();
+        // At a step, the quantiles differ only in their last digits.
+        let is_in_order = |a: &f64, b: &f64| *a <= b + 1e-9 * b.abs() + 1e-14;
+        let quantiles_rise = quantiles.is_sorted_by(is_in_order);
+        quantiles.sort_by(f64::total_cmp);
         let between = quantiles.windows(2).flat_map(|pair| [pair[0], 0.5 * (pair[0] + pair[1])]);
-        let rises = quantiles.is_sorted() && between.map(|x| self.at(earlier, x)).is_sorted();
+        let rises =
+            quantiles_rise && between.map(|x| self.at(earlier, x)).is_sorted_by(is_in_order);
         (!rises).then(|| "the `cdf` does not rise from 0 to 1".into())
     }
 

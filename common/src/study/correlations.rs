@@ -1,19 +1,44 @@
 //! `[[correlations]]`.
 
 use std::collections::BTreeMap;
+use std::f64::consts::FRAC_PI_6;
 
 use betapoint_reliability::distribution::Marginal;
 use betapoint_reliability::{Correlation, CorrelationError, Joint};
 
 use super::error::{Fault, Place};
 use super::file::StudyFile;
-use super::scope::Scope;
+use super::scope::{Scope, named};
 use super::variables::Variable;
 use crate::formula::Operand;
 use crate::suggest;
 
 /// Their matrix is dense, and each pair costs a root.
 const MOST_CORRELATED: usize = 2000;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Measure {
+    #[default]
+    Pearson,
+    Spearman,
+    /// That of the Gaussian copula.
+    Normal,
+}
+
+const MEASURES: [(&str, Measure); 4] = [
+    ("pearson", Measure::Pearson),
+    ("spearman", Measure::Spearman),
+    ("rank", Measure::Spearman),
+    ("normal", Measure::Normal),
+];
+
+#[derive(Clone, Copy)]
+struct Given {
+    value: f64,
+    measure: Measure,
+    /// Its position among the study's.
+    entry: usize,
+}
 
 pub fn join(
     file: &StudyFile,
@@ -22,13 +47,14 @@ pub fn join(
     marginals: Vec<Marginal>,
 ) -> Result<Joint, Fault> {
     let name = |index: usize| &variables[index].name;
-    let mut pairs: BTreeMap<[usize; 2], (f64, usize)> = BTreeMap::new();
+    let mut pairs: BTreeMap<[usize; 2], Given> = BTreeMap::new();
     let mut correlated = std::collections::BTreeSet::new();
     let entry_place = |entry: usize| Place::of("correlations").key(entry);
     for (entry, correlation) in file.correlations.iter().enumerate() {
         let place = entry_place(entry);
         let members = members(&place.key("between"), &correlation.between, file, scope)?;
         let value = scope.number(&place.key("value"), &correlation.value)?;
+        let measure = named(&place, "kind", &correlation.kind, &MEASURES)?;
         correlated.extend(members.iter().copied());
         if correlated.len() > MOST_CORRELATED {
             return Err(place.key("between").fault(
@@ -36,15 +62,13 @@ pub fn join(
                 "describe them as a field",
             ));
         }
-        if let Some(&i) =
-            members.iter().find(|&&i| variables[i].kind.is_none() || !variables[i].given.is_empty())
-        {
+        if let Some(&i) = members.iter().find(|&&i| !variables[i].given.is_empty()) {
             return Err(place.key("between").fault(
                 format!(
-                    "`{}` has a distribution given by formulas, so it cannot have a correlation",
+                    "`{}` depends on other variables, so it cannot have a correlation",
                     name(i)
                 ),
-                "put the dependence into those formulas",
+                "put all its dependence into the formulas of its distribution",
             ));
         }
         if value.abs() >= 1.0 {
@@ -58,8 +82,9 @@ pub fn join(
         }
         for (position, &i) in members.iter().enumerate() {
             for &j in &members[..position] {
-                if let Some((other, _)) =
-                    pairs.insert([i.min(j), i.max(j)], (value, entry)).filter(|old| old.0 != value)
+                if let Some(Given { value: other, .. }) = pairs
+                    .insert([i.min(j), i.max(j)], Given { value, measure, entry })
+                    .filter(|old| (old.value, old.measure) != (value, measure))
                 {
                     let problem = format!(
                         "`{}` and `{}` already have the correlation {other}",
@@ -72,16 +97,24 @@ pub fn join(
         }
     }
 
-    let correlations: Vec<_> =
-        pairs.iter().map(|(&between, &(value, _))| Correlation { between, value }).collect();
+    let (mut pearson, mut copula) = (Vec::new(), Vec::new());
+    for (&between, &Given { value, measure, .. }) in &pairs {
+        match measure {
+            Measure::Pearson => pearson.push(Correlation { between, value }),
+            Measure::Spearman => {
+                copula.push(Correlation { between, value: 2.0 * (value * FRAC_PI_6).sin() })
+            }
+            Measure::Normal => copula.push(Correlation { between, value }),
+        }
+    }
     let last_entry = |wanted: &dyn Fn(&[usize; 2]) -> bool| {
-        let entries = pairs.iter().filter(|(pair, _)| wanted(pair)).map(|(_, &(_, entry))| entry);
+        let entries = pairs.iter().filter(|(pair, _)| wanted(pair)).map(|(_, given)| given.entry);
         entry_place(entries.max().unwrap_or(0)).key("value")
     };
-    Joint::new(marginals, &correlations).map_err(|error| match error {
+    Joint::with_copula(marginals, &pearson, &copula).map_err(|error| match error {
         CorrelationError::NoVariance(i) => last_entry(&|pair| pair.contains(&i)).fault(
             format!("`{}` has no finite variance, so it cannot have a correlation", name(i)),
-            "give it an `upper` bound, or a lighter tail",
+            "add kind = \"spearman\" for a rank correlation, or give it an `upper` bound",
         ),
         CorrelationError::Unattainable { correlation: Correlation { between, value }, range } => {
             last_entry(&|pair| *pair == between).fault(

@@ -43,9 +43,22 @@ pub fn read(
         }
         spelling::respell(&mut table);
     }
-    let file = serde_path_to_error::deserialize(Value::Table(table.clone()))
+    let file = serde_path_to_error::deserialize(Value::Table(with_lists_as_text(table.clone())))
         .map_err(|error| source.explain(fault(&error).among(&lines)))?;
     Ok((table, StudyFile { lines: Arc::new(lines), ..file }))
+}
+
+/// A variable's list becomes text such as `3; 5; 6.5`, which is how a spreadsheet's cell holds it.
+fn with_lists_as_text(mut document: Table) -> Table {
+    let variables =
+        document.get_mut("variables").and_then(Value::as_table_mut).into_iter().flatten();
+    let entries = variables.filter_map(|(_, entry)| entry.as_table_mut()).flatten();
+    for (_, value) in entries.filter(|(key, _)| ["values", "weights"].contains(&key.as_str())) {
+        if let Value::Array(list) = value {
+            *value = list.iter().map(Value::to_string).collect::<Vec<_>>().join("; ").into();
+        }
+    }
+    document
 }
 
 fn parse(source: &mut Source) -> Result<Table, StudyError> {
@@ -104,7 +117,7 @@ fn fault(error: &serde_path_to_error::Error<toml::de::Error>) -> Fault {
     let mut quoted = message.split('`').skip(1).step_by(2);
     if message.starts_with("unknown field") {
         let key = quoted.next().unwrap_or_default();
-        return place.bad_key(format!("unknown key `{key}`"), suggest::among(key, quoted));
+        return place.bad_key(format!("unknown key `{key}`"), suggest::keyword(key, quoted));
     }
     if message.starts_with("missing field") {
         let key = quoted.next().unwrap_or_default();

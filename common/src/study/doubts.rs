@@ -3,9 +3,12 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use betapoint_reliability::distribution::Marginal;
+use betapoint_reliability::methods::Method;
 use regex::Regex;
 
-use super::{Field, Problem, Solver, Study};
+use super::form::Form;
+use super::{Field, Problem, Solver, Study, Variable};
 use crate::model::{Template, groups};
 use crate::text;
 
@@ -39,6 +42,9 @@ impl Study {
                 )
             }));
         }
+        for (rank, variable) in problem.variables.iter().enumerate().take(problem.scalars()) {
+            warnings.extend(self.doubts_of(variable, problem.joint.marginal(rank)));
+        }
         if let unused @ [_, ..] = &unused(problem)[..] {
             warnings.push(format!("no limit state depends on `{}`", unused.join("`, `")));
         }
@@ -46,6 +52,31 @@ impl Study {
             warnings.push("no limit state uses the solver's outputs, so it is never run".into());
         }
         warnings
+    }
+
+    fn doubts_of(&self, variable: &Variable, marginal: &Marginal) -> Vec<String> {
+        let (name, method) = (&variable.name, self.analysis.settings.method);
+        match (variable.form, &variable.sample) {
+            (Form::Named(distribution), Some(sample)) => {
+                sample.doubts(name, distribution.name(), marginal)
+            }
+            (Form::Empirical, _) => {
+                let [least, most] = marginal.support();
+                vec![format!(
+                    "`{name}` is empirical, so it never leaves the range of its data, {least} to {most}; \
+                     if failure lies in its tail, pf is too low: fit a distribution"
+                )]
+            }
+            (Form::Discrete, _)
+                if ![Method::Auto, Method::MonteCarlo, Method::Subset].contains(&method) =>
+            {
+                vec![format!(
+                    "`{name}` is discrete, and the search of `{}` does not see its other values, so pf may be far off; use `auto`",
+                    method.name()
+                )]
+            }
+            (Form::Named(_) | Form::Discrete | Form::Custom, _) => Vec::new(),
+        }
     }
 }
 

@@ -11,9 +11,10 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
+use super::data::Data;
 use super::error::{Lines, Place};
 use super::places::Places;
-use super::schema::{Distribution, methods};
+use super::schema::{Distribution, Matrix, methods};
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
@@ -24,8 +25,8 @@ pub struct StudyFile {
     /// The random variables, or the name of a CSV file of them.
     #[schemars(with = "OrTable<String, IndexMap<String, OrTable<Number, Distribution<Number>>>>")]
     pub variables: IndexMap<String, OrTable<Number, IndexMap<String, Number>>>,
-    /// Pearson correlations, or the name of a CSV file with their matrix.
-    #[schemars(with = "OrTable<String, Vec<CorrelationEntry>>")]
+    /// The correlations, or the name of a CSV file with their matrix.
+    #[schemars(with = "OrTable<OrTable<String, Matrix>, Vec<CorrelationEntry>>")]
     pub correlations: Vec<CorrelationEntry>,
     /// Random fields, which reach the solver as arrays.
     pub fields: IndexMap<String, FieldEntry>,
@@ -45,6 +46,8 @@ pub struct StudyFile {
     pub design: Option<DesignTable>,
     #[serde(skip)]
     pub lines: Arc<Lines>,
+    #[serde(skip)]
+    pub data: Arc<Data>,
 }
 
 /// The keys that are not named here are its distribution's.
@@ -147,6 +150,8 @@ pub struct SystemEntry {
 pub struct CorrelationEntry {
     pub between: Vec<String>,
     pub value: Number,
+    /// `pearson`, `spearman`, or `normal` for that of the Gaussian copula.
+    pub kind: Option<String>,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -287,6 +292,10 @@ pub struct AnalysisTable {
     pub width: Option<Number>,
     /// Whether to give each output's moments, quantiles and Sobol indices.
     pub sobol: bool,
+    /// The reliability index that each answer should reach.
+    pub target_beta: Option<Number>,
+    /// The same as a probability of failure.
+    pub target_pf: Option<Number>,
 }
 
 /// A number, or text that is usually a formula.
@@ -295,6 +304,15 @@ pub struct AnalysisTable {
 pub enum Number {
     Plain(f64),
     Text(String),
+}
+
+impl fmt::Display for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Plain(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
 }
 
 /// A short form, or a table. Unlike an untagged enum, it keeps the error from inside the table.

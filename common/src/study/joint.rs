@@ -2,12 +2,12 @@
 
 use betapoint_reliability::Joint;
 use betapoint_reliability::distribution::Marginal;
-use indexmap::IndexMap;
 
 use super::correlations;
 use super::error::Fault;
 use super::fields::{self, Field};
 use super::file::StudyFile;
+use super::form::Form;
 use super::scope::Scope;
 use super::variables::{self, Scalars, Variable};
 
@@ -25,12 +25,10 @@ pub fn read(file: &StudyFile, scope: &mut Scope) -> Result<Randomness, Fault> {
     let mut fields = Vec::new();
     for (name, entry) in &file.fields {
         let field = fields::read(name, entry, scope, variables.len())?;
-        variables.extend((1..=field.modes.len()).map(|mode| Variable {
-            name: format!("{name}, mode {mode}"),
-            kind: None,
-            parameters: IndexMap::new(),
-            given: Vec::new(),
-        }));
+        variables.extend(
+            (1..=field.modes.len())
+                .map(|mode| Variable::new(format!("{name}, mode {mode}"), Form::Custom)),
+        );
         marginals.resize(variables.len(), Marginal::standard());
         fields.push(field);
     }

@@ -5,6 +5,7 @@ mod arrays;
 mod attached;
 mod conditional;
 mod correlations;
+mod data;
 mod document;
 mod doubts;
 mod error;
@@ -12,6 +13,7 @@ mod field_points;
 mod fields;
 mod file;
 mod files;
+mod form;
 mod handling;
 mod inputs;
 mod interface;
@@ -21,6 +23,7 @@ mod places;
 mod plan;
 mod problem;
 mod rules;
+mod samples;
 mod schema;
 mod scope;
 mod solver;
@@ -36,11 +39,13 @@ use std::sync::Arc;
 
 pub use analysis::Analysis;
 use attached::{Attached, Origin, Texts};
+pub use data::Sample;
 pub use error::{Source, StudyError};
 pub use fields::Field;
 use indexmap::IndexMap;
 pub use plan::{Design, Plan};
 pub use problem::{Problem, Quantity, Table};
+
 pub use solver::{OnFailure, Solver};
 pub use systems::System;
 pub use variables::Variable;
@@ -74,6 +79,8 @@ pub struct Study {
     /// Whether it is one analysis, a sweep or a design.
     pub plan: Plan,
     width: Option<usize>,
+    target_beta: Option<f64>,
+
     file: file::StudyFile,
     attached: Texts,
     /// What reading its files gave rise to.
@@ -116,6 +123,19 @@ impl Study {
     /// The runs that a round of `auto` should hold, if the study says.
     pub fn width(&self) -> Option<usize> {
         self.width
+    }
+
+    /// The reliability index that its answers should reach, if it says.
+    pub fn target_beta(&self) -> Option<f64> {
+        self.target_beta
+    }
+
+    /// What it has read from files of data, such as a load history, in a form that changes with them.
+    pub fn data(&self) -> impl Iterator<Item = &str> {
+        self.attached
+            .iter()
+            .filter(|(name, _)| name.starts_with(attached::DERIVED))
+            .map(|(_, text)| text.as_str())
     }
 
     /// Whether it asks for its outputs' moments, quantiles and Sobol indices.
@@ -178,6 +198,9 @@ impl Study {
                 field_points::read(name, entry, attached).map_err(|fault| source.explain(fault))?,
             );
         }
+        file.data = read_data(&file, attached)
+            .map_err(|fault| source.explain(fault.among(&file.lines)))?
+            .into();
         let parameters =
             document.get("parameters").and_then(toml::Value::as_table).into_iter().flatten();
         let whole: Vec<&str> = parameters
@@ -188,6 +211,7 @@ impl Study {
             let scope = problem::parameters(&file, &IndexMap::new())?;
             let analysis = analysis::read(&file.analysis, &scope, file.model.is_some())?;
             let width = analysis::width(&file.analysis, &scope)?;
+            let target_beta = analysis::target(&file.analysis, &scope)?;
             let solver = file
                 .model
                 .as_ref()
@@ -195,9 +219,16 @@ impl Study {
                 .transpose()?;
             let problem =
                 Problem::new(&file, scope.clone(), solver.as_ref().map(|solver| &solver.model))?;
-            Ok((analysis, width, solver, plan::read(&file, &scope, &problem)?, Arc::new(problem)))
+            Ok((
+                analysis,
+                width,
+                target_beta,
+                solver,
+                plan::read(&file, &scope, &problem)?,
+                Arc::new(problem),
+            ))
         };
-        let (analysis, width, solver, plan, problem) =
+        let (analysis, width, target_beta, solver, plan, problem) =
             check().map_err(|fault: error::Fault| source.explain(fault.among(&file.lines)))?;
         let of_files = solver.iter().flat_map(|solver| doubts::of_files(solver, &problem));
         let notes = attached.warnings.iter().cloned().chain(of_files).collect();
@@ -211,6 +242,7 @@ impl Study {
             document,
             plan,
             width,
+            target_beta,
             file,
             attached: std::mem::take(&mut attached.texts),
             notes,
@@ -222,4 +254,8 @@ impl Study {
         }
         Ok(study)
     }
+}
+
+fn read_data(file: &file::StudyFile, attached: &mut Attached) -> Result<data::Data, error::Fault> {
+    Ok(data::Data { samples: samples::read(file, attached)? })
 }

@@ -17,6 +17,7 @@ use super::systems::{self, System};
 use super::variables::Variable;
 use crate::formula::{Formula, Operand, Program};
 use crate::model::{Model, groups};
+use crate::result::Fit;
 use crate::run::Outputs;
 
 /// The columns of a [`Table`] are the random variables, then the solver's outputs, then the
@@ -231,6 +232,21 @@ impl Problem {
         self.limit_states
             .get_index(index)
             .map_or_else(|| &self.terms[index - self.limit_states.len()], |(_, g)| g)
+    }
+
+    /// The variables that were fitted to data, by their names.
+    pub fn fits(&self) -> IndexMap<String, Fit> {
+        let fit = |(rank, variable): (usize, &Variable)| {
+            let data = &variable.fitted_to()?.values;
+            let fit = Fit {
+                distribution: variable.distribution().into(),
+                parameters: variable.parameters.clone(),
+                count: data.len(),
+                ks_distance: self.joint.marginal(rank).distance_from(data),
+            };
+            Some((variable.name.clone(), fit))
+        };
+        self.variables.iter().enumerate().filter_map(fit).collect()
     }
 
     /// A table of one point, given in the variables' units.

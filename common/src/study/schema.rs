@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::marker::PhantomData;
 
-use betapoint_reliability::distribution::Kind;
 use betapoint_reliability::methods::Method;
 use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::{Map, json};
+
+use super::form::{self, Form};
 
 /// The schema of the layout `T`, as JSON.
 pub fn of<T: JsonSchema>() -> String {
@@ -29,12 +30,24 @@ impl<Number: JsonSchema> JsonSchema for Distribution<Number> {
     }
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        let keys = Kind::NAMED.iter().flat_map(|(_, kind)| kind.keys()).chain(["cdf"]);
+        let number = generator.subschema_for::<Number>();
+        let of_key = |key: &str| match key {
+            "values" | "weights" => json!({ "type": ["array", "string"] }),
+            _ => number.clone().into(),
+        };
         let mut properties: Map<_, _> =
-            keys.map(|key| (key.into(), generator.subschema_for::<Number>().into())).collect();
-        let names: Vec<&str> =
-            Kind::NAMED.iter().map(|(name, _)| *name).chain(["custom"]).collect();
+            form::all_keys().into_iter().map(|key| (key.into(), of_key(key))).collect();
+        let names: Vec<&str> = Form::all().map(Form::name).collect();
         properties.insert("distribution".into(), json!({ "enum": names }));
         json_schema!({ "type": "object", "properties": properties, "additionalProperties": false })
     }
+}
+
+/// A matrix of correlations in a CSV file, and their kind.
+#[derive(JsonSchema)]
+#[schemars(deny_unknown_fields)]
+#[expect(dead_code, reason = "it is expanded before the layout is read")]
+pub struct Matrix {
+    file: String,
+    kind: Option<String>,
 }

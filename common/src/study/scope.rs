@@ -179,7 +179,7 @@ pub fn choice<T: Copy>(
         || {
             place.fault(
                 format!("unknown {what} `{text}`"),
-                suggest::among(text, known.iter().map(|(name, _)| *name)),
+                suggest::keyword(text, known.iter().map(|(name, _)| *name)),
             )
         },
     )

@@ -173,10 +173,7 @@ fn model(
         gradients: table.gradients,
         fail_if: outputs::failure_patterns(table)?,
         calculix_checks: table.calculix_checks.unwrap_or(true),
-        version: table.version.as_ref().map(|version| match version {
-            Number::Plain(number) => number.to_string(),
-            Number::Text(text) => text.clone(),
-        }),
+        version: table.version.as_ref().map(Number::to_string),
         aprepro: table.aprepro,
     };
     Ok((model, sources))

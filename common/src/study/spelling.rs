@@ -19,8 +19,12 @@ const KEYS: &Aliases = &[
     ("lower", &["min", "minimum", "low", "lowerbound"]),
     ("upper", &["max", "maximum", "high", "upperbound"]),
     ("location", &["loc"]),
+    ("dof", &["df", "degreesoffreedom"]),
+    ("characteristic", &["characteristicvalue"]),
+    ("weights", &["probabilities"]),
+    ("unit", &["units"]),
     ("mu_ln", &["meanlog", "mulog"]),
-    ("sigma_ln", &["sdlog", "sigmalog"]),
+    ("sigma_ln", &["sdlog", "sigmalog", "dispersion"]),
 ];
 /// For a lognormal, these could be the variable's or its logarithm's.
 pub const OF_A_NORMAL: [(&str, &str); 5] =
@@ -33,6 +37,9 @@ const DISTRIBUTIONS: &Aliases = &[
     ("gumbel", &["gumbelmax", "typeilargest", "type1largest"]),
     ("gumbel_min", &["typeismallest", "type1smallest"]),
     ("frechet", &["fréchet"]),
+    ("triangular", &["triangle", "triang"]),
+    ("student", &["t", "studentt", "studentst", "student'st"]),
+    ("gev", &["generalizedextremevalue", "generalisedextremevalue"]),
     ("constant", &["deterministic", "fixed"]),
 ];
 const METHODS: &Aliases = &[

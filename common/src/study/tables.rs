@@ -2,13 +2,12 @@
 
 use std::collections::HashMap;
 
-use betapoint_reliability::distribution::Kind;
 use toml::{Table, Value};
 
 use super::attached::Attached;
 use super::error::{Fault, Lines, Place};
-use super::spelling;
-use crate::sheet::{Cell, REMARKS, Row};
+use super::{form, spelling};
+use crate::sheet::{Cell, LABELS, REMARKS, Row};
 use crate::suggest;
 
 /// Headings of the column of names.
@@ -29,7 +28,13 @@ pub fn expand(
     attached: &mut Attached,
     lines: &mut Lines,
 ) -> Result<(), Fault> {
-    let Some(name) = document.get(key).and_then(Value::as_str).map(String::from) else {
+    // `correlations = { file = "ranks.csv", kind = "spearman" }` gives a matrix its kind.
+    let with_kind = document.get(key).and_then(Value::as_table).filter(|table| {
+        key == "correlations" && table.keys().all(|key| key == "file" || key == "kind")
+    });
+    let kind = with_kind.and_then(|table| table.get("kind")).cloned();
+    let name = with_kind.map_or(document.get(key), |table| table.get("file"));
+    let Some(name) = name.and_then(Value::as_str).map(String::from) else {
         return Ok(());
     };
     let place = Place::of(key);
@@ -38,19 +43,18 @@ pub fn expand(
     if table.rows.iter().flat_map(|(_, cells)| cells).all(|cell| cell.number().is_none()) {
         return Err(table.fault(1, "the table has no numbers".into(), "is this the right sheet?"));
     }
-    let content =
+    let mut content =
         if key == "variables" { table.variables()? } else { table.correlations(document)? };
+    for entry in content.as_array_mut().into_iter().flatten().filter_map(Value::as_table_mut) {
+        entry.extend(kind.clone().map(|kind| ("kind".to_owned(), kind)));
+    }
     document.insert(key.into(), content);
     Ok(())
 }
 
-/// The keys that some distribution takes.
-fn keys_of_any<'a>() -> impl Iterator<Item = &'a str> {
-    let keys = Kind::NAMED
-        .iter()
-        .flat_map(|(_, kind)| kind.keys())
-        .chain(spelling::OF_A_NORMAL.map(|(alias, _)| alias));
-    keys.collect::<indexmap::IndexSet<&'a str>>().into_iter()
+/// The keys that some variable takes.
+fn keys_of_any() -> Vec<&'static str> {
+    form::all_keys().into_iter().chain(spelling::OF_A_NORMAL.map(|(alias, _)| alias)).collect()
 }
 
 struct Reader<'a> {
@@ -89,6 +93,7 @@ impl Reader<'_> {
                 "head the variables' names with it",
             )
         })?;
+        let known = keys_of_any();
         let (mut variables, mut unknown) = (Table::new(), indexmap::IndexSet::new());
         for (line, cells) in self.rows[start + 1..].iter().filter(|row| keys(&row.1) != header) {
             let name = cells.get(named).and_then(Cell::text);
@@ -118,14 +123,12 @@ impl Reader<'_> {
                             SEMICOLONS,
                         ));
                     }
+                    key if LABELS.contains(&key) => _ = entry.insert(key.into(), value),
                     key if REMARKS.contains(&key) || NAMES.contains(&key) => {}
-                    key if key != "distribution"
-                        && key != "cdf"
-                        && !keys_of_any().any(|known| known == key) =>
-                    {
+                    key if key != "distribution" && !known.contains(&key) => {
                         unknown.insert(key);
                     }
-                    key if key != "cov" && matches!(cell, Cell::Share(_)) => {
+                    key if key != "cov" && key != "fractile" && matches!(cell, Cell::Share(_)) => {
                         return Err(self.fault(
                             *line,
                             format!("`{key}` is a percentage"),
@@ -154,7 +157,10 @@ impl Reader<'_> {
                 .and_then(Value::as_str)
                 .is_none_or(|own| spelling::distribution(own) == "constant");
             let constant = entry.get("mean").filter(|_| {
-                is_constant && entry.keys().all(|key| key == "mean" || key == "distribution")
+                is_constant
+                    && entry.keys().all(|key| {
+                        key == "mean" || key == "distribution" || LABELS.contains(&key.as_str())
+                    })
             });
             if variables.insert(name.into(), constant.cloned().unwrap_or(entry.into())).is_some() {
                 return Err(self.fault(*line, format!("`{name}` is listed twice"), "list it once"));
@@ -162,7 +168,8 @@ impl Reader<'_> {
             self.lines.insert(self.place.key(name), format!("{}, line {line}", self.name));
         }
         self.warnings.extend(unknown.into_iter().map(|key| {
-            let like = Some(suggest::among(key, keys_of_any())).filter(|help| help.ends_with('?'));
+            let like =
+                Some(suggest::keyword(key, keys_of_any())).filter(|help| help.ends_with('?'));
             format!(
                 "{}, line {line}: unknown column `{key}`, which is passed over; {}",
                 self.name,

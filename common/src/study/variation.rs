@@ -1,10 +1,14 @@
 //! A study's problem with something changed, for sweeps, designs and sensitivities.
 
-use betapoint_reliability::distribution::{Kind, Marginal};
+use std::sync::Arc;
+
+use betapoint_reliability::distribution::Marginal;
 use indexmap::IndexMap;
 
+use super::error::Place;
 use super::file::{Number, OrTable, StudyFile};
-use super::{Field, Problem, Study, StudyError, Variable, problem};
+use super::form::Form;
+use super::{Field, Problem, Study, StudyError, Variable, problem, variables};
 
 /// A change is this share of its quantity's scale. The maps that it goes through have 12 digits.
 const NUDGE: f64 = 1e-5;
@@ -87,9 +91,41 @@ impl Study {
         nudges(variable).into_iter().filter_map(change).collect()
     }
 
+    /// The same for the mean and the std of a discrete or empirical variable: all its values move,
+    /// and keep their probabilities.
+    pub fn nudged_values(&self, problem: &Problem, index: usize) -> Vec<(String, f64, Problem)> {
+        let variable = &problem.variables[index];
+        let Some(OrTable::Table(table)) =
+            self.file.variables.get(&variable.name).filter(|_| variable.is_listed())
+        else {
+            return Vec::new();
+        };
+        let (mean, std) = problem.joint.marginal(index).moments();
+        let nudged = |(key, moved): (&str, Move)| {
+            let (mut file, mut table) = (self.file.clone(), table.clone());
+            if let Some(values) = variables::list(&Place::default(), &table, "values").ok()? {
+                let values: Vec<String> =
+                    values.iter().map(|&x| moved(x, mean, std).to_string()).collect();
+                table["values"] = Number::Text(values.join("; "));
+            }
+            file.variables[&variable.name] = OrTable::Table(table);
+            if let Some(sample) = Arc::make_mut(&mut file.data).samples.get_mut(&variable.name) {
+                Arc::make_mut(sample).values.iter_mut().for_each(|x| *x = moved(*x, mean, std));
+            }
+            Some((key.to_owned(), NUDGE * std, self.rebuild(&file, &problem.parameters).ok()?))
+        };
+        MOVES.into_iter().filter_map(nudged).collect()
+    }
+
     /// For each `[[correlations]]` entry: its variables' names, the size of a nudge, and its effect.
     pub fn nudged_correlations(&self, problem: &Problem) -> Vec<(String, f64, Problem)> {
         let nudged = |entry: usize| {
+            // A discrete variable does not move with a small change, but jumps.
+            let is_discrete = |own: &Variable| {
+                own.form == Form::Discrete
+                    && self.file.correlations[entry].between.contains(&own.name)
+            };
+            (!problem.variables.iter().any(is_discrete)).then_some(())?;
             let mut file = self.file.clone();
             let value = &mut file.correlations[entry].value;
             *value = match &*value {
@@ -119,81 +155,65 @@ impl Field {
 /// A key, the size of its nudge, and the distribution's parameters and marginal after it.
 type Nudge = (String, f64, IndexMap<String, f64>, Marginal);
 
-const BOUNDS: [&str; 2] = ["lower", "upper"];
-
-/// Whether `lower` and `upper` cut a parent distribution off, and are not parameters of its own.
-fn bounds_truncate(kind: Kind) -> bool {
-    match kind {
-        Kind::Uniform | Kind::Beta => false,
-        Kind::Normal
-        | Kind::Lognormal
-        | Kind::Exponential
-        | Kind::Rayleigh
-        | Kind::Gamma
-        | Kind::Gumbel
-        | Kind::GumbelMin
-        | Kind::Frechet
-        | Kind::Weibull
-        | Kind::Constant => true,
-    }
-}
-
-/// The parameters that a mean and a std do not fix.
-fn kept_beside_moments(kind: Kind) -> &'static [&'static str] {
-    match kind {
-        Kind::Uniform | Kind::Constant => &[],
-        Kind::Normal
-        | Kind::Exponential
-        | Kind::Rayleigh
-        | Kind::Beta
-        | Kind::Gumbel
-        | Kind::GumbelMin => &BOUNDS,
-        Kind::Lognormal | Kind::Gamma | Kind::Frechet | Kind::Weibull => {
-            &["shift", "lower", "upper"]
-        }
-    }
-}
+/// The keys that are in the variable's own units.
+const LENGTHS: [&str; 9] =
+    ["lower", "upper", "mean", "std", "shift", "location", "mode", "median", "characteristic"];
 
 fn nudges(variable: &Variable) -> Vec<Nudge> {
-    let Variable { kind: Some(kind), parameters, given, .. } = variable else { return Vec::new() };
-    let build = |keys: &IndexMap<String, f64>| kind.with(|key| keys.get(key).copied()).ok();
-    let is_bound = |key: &str| BOUNDS.contains(&key);
-    let mut parent = parameters.clone();
-    parent.retain(|key, _| !(bounds_truncate(*kind) && is_bound(key)));
-    let Some((mean, std)) =
-        build(&parent).filter(|_| given.is_empty()).map(|parent| parent.moments())
-    else {
+    let Variable { form: Form::Named(distribution), parameters, given, .. } = variable else {
         return Vec::new();
     };
+    let build = |keys: &IndexMap<String, f64>| distribution.with(|key| keys.get(key).copied()).ok();
+    let mut parent = parameters.clone();
+    parent.retain(|key, _| {
+        !(distribution.bounds_truncate() && ["lower", "upper"].contains(&key.as_str()))
+    });
+    let Some(parent) = build(&parent).filter(|_| given.is_empty()) else { return Vec::new() };
+    let (mean, std) = parent.moments();
+    let spread =
+        if std.is_finite() { std } else { parent.to_physical(0.5) - parent.to_physical(-0.5) };
+    let raised = |key: &str, keys: &IndexMap<String, f64>| {
+        let scale = match key {
+            "mu_ln" => 1.0,
+            _ if LENGTHS.contains(&key) => spread,
+            _ if keys[key] == 0.0 => 1.0,
+            _ => keys[key].abs(),
+        };
+        let mut keys = keys.clone();
+        keys[key] += NUDGE * scale;
+        (NUDGE * scale, keys)
+    };
     let mut by_moments: IndexMap<String, f64> = [("mean".into(), mean), ("std".into(), std)].into();
-    let stays = |key: &str| kept_beside_moments(*kind).contains(&key);
+    let stays = |key: &str| distribution.beside_moments().contains(&key);
     by_moments.extend(
         parameters.iter().filter(|(key, _)| stays(key)).map(|(key, value)| (key.clone(), *value)),
     );
-
+    let of_moment = |(key, moved): (&'static str, Move)| match parameters.get("mode") {
+        // A triangle keeps its shape.
+        Some(_) => {
+            let corners = ["lower", "mode", "upper"]
+                .into_iter()
+                .filter_map(|key| Some((key.to_owned(), moved(*parameters.get(key)?, mean, std))));
+            (key, (NUDGE * std, corners.collect()))
+        }
+        None => (key, raised(key, &by_moments)),
+    };
+    let is_label = |key: &str| {
+        key == "fractile" || (key == "characteristic" && !parameters.contains_key("fractile"))
+    };
     let own = parameters
         .keys()
-        .filter(|key| !["mean", "std"].contains(&key.as_str()))
-        .map(|key| (key.as_str(), parameters));
-    let nudged = |(key, keys): (&str, &IndexMap<String, f64>)| {
-        let is_length = is_bound(key) || ["mean", "std", "shift", "location"].contains(&key);
-        let (step, mut keys) = (
-            NUDGE
-                * if is_length {
-                    std
-                } else if key == "mu_ln" {
-                    1.0
-                } else {
-                    keys[key].abs()
-                },
-            keys.clone(),
-        );
-        keys[key] += step;
+        .map(String::as_str)
+        .filter(|key| !["mean", "std"].contains(key) && !is_label(key));
+    let all = MOVES.map(of_moment).into_iter().chain(own.map(|key| (key, raised(key, parameters))));
+    all.filter_map(|(key, (step, keys))| {
         build(&keys).map(|marginal| (key.to_owned(), step, keys, marginal))
-    };
-    [("mean", &by_moments), ("std", &by_moments)]
-        .into_iter()
-        .chain(own)
-        .filter_map(nudged)
-        .collect()
+    })
+    .collect()
 }
+
+/// Where a value goes when the mean or the std of its distribution, which follow it, rises by a
+/// nudge of the std.
+type Move = fn(f64, f64, f64) -> f64;
+const MOVES: [(&str, Move); 2] =
+    [("mean", |x, _, std| x + NUDGE * std), ("std", |x, mean, _| x + NUDGE * (x - mean))];

@@ -5,8 +5,8 @@ use betapoint_common::result::{Answer, DesignPoint, Verdict};
 
 use super::chart::{Chart, Plot, Style};
 use super::{Block, Card};
-use crate::layout::{number, row};
-use crate::summary::{change_rows, ranked_sensitivities, worst_rows};
+use crate::layout::{add_column, number, row};
+use crate::summary::{against_target, change_rows, ranked_sensitivities, worst_rows};
 
 const MOST_BARS: usize = 10;
 const MOST_ROWS: usize = 40;
@@ -31,7 +31,7 @@ pub fn meaning(verdict: Verdict) -> &'static str {
     }
 }
 
-pub fn card(name: &str, answer: &Answer) -> Block {
+pub fn card(name: &str, answer: &Answer, target: Option<f64>) -> Block {
     let headline = match answer.pf {
         None => "The probability of failure is not known.".into(),
         Some(pf) if answer.verdict == Verdict::Unresolved => {
@@ -47,7 +47,11 @@ pub fn card(name: &str, answer: &Answer) -> Block {
         .map
         .as_ref()
         .map(|map| format!("That is for failure at any of {} {}s.", map.locations, map.of));
-    let figures = [interval, index, anywhere].into_iter().flatten().collect::<Vec<_>>().join(" ");
+    let target = target.map(|target| {
+        format!("The target β of {target:.2} is {}.", against_target(answer, target))
+    });
+    let figures =
+        [interval, index, target, anywhere].into_iter().flatten().collect::<Vec<_>>().join(" ");
     Block::Card(Card {
         name: name.into(),
         verdict: answer.verdict.name(),
@@ -144,6 +148,16 @@ pub fn table_of_points(heading: &str, all: &[DesignPoint], has_fields: bool) -> 
             [point.x.get(*name).copied().map(number), share].map(Option::unwrap_or_default)
         });
         rows.push(std::iter::once((*name).clone()).chain(cells).collect());
+    }
+    for (rank, point) in points.iter().enumerate() {
+        let heading =
+            if rank == 0 { "partial factor".into() } else { format!("at β = {:.3}", point.beta) };
+        let factors = names
+            .iter()
+            .take(MOST_ROWS)
+            .map(|(name, _)| point.partial_factors.get(*name).copied().map(number));
+        let above = rows.len() - 1 - names.len().min(MOST_ROWS);
+        add_column(&mut rows, &heading, std::iter::repeat_n(None, above).chain(factors));
     }
     let is_cut = names.len() > MOST_ROWS || all.len() > MOST_POINTS;
     let text = format!(

@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 
 use betapoint_common::detail::FailedRun;
 use betapoint_common::study::Study;
+use betapoint_reliability::normal;
 
 use super::Block;
+use super::chart::{Chart, Plot, Style};
 use crate::layout::{counted, number, row};
 
 /// The inputs listed for a failed run, and the rows of any one table.
@@ -73,7 +75,33 @@ pub fn inputs(study: &Study) -> Vec<Block> {
         }
         blocks.push(if has_head { Block::Table(rows) } else { Block::Facts(rows) });
     }
+    let fits: Vec<Chart> =
+        (0..study.problem.scalars()).filter_map(|rank| fit(study, rank)).take(12).collect();
+    blocks.extend((!fits.is_empty()).then_some(Block::Charts(fits)));
     blocks
+}
+
+/// A variable's data and its fitted distribution on normal probability paper, which shows the tails.
+fn fit(study: &Study, rank: usize) -> Option<Chart> {
+    const MOST_DOTS: usize = 400;
+    let (variable, marginal) = (&study.problem.variables[rank], study.problem.joint.marginal(rank));
+    let data = &variable.fitted_to()?.values;
+    let dot =
+        |(rank, x): (usize, &f64)| (*x, normal::quantile((rank as f64 + 0.5) / data.len() as f64));
+    let dots: Vec<_> =
+        data.iter().enumerate().step_by(data.len().div_ceil(MOST_DOTS)).map(dot).collect();
+    let line: Vec<_> = (-30..=30)
+        .map(|step| 0.1 * f64::from(step))
+        .map(|u| (marginal.to_physical(u), u))
+        .collect();
+    Plot::new(&variable.name, "standard normal quantile")
+        .with(Style::Line, &line)
+        .with(Style::Dots, &dots)
+        .chart(&format!(
+            "The data of {}, and the {} distribution fitted to them",
+            variable.name,
+            variable.distribution()
+        ))
 }
 
 pub fn provenance(
