@@ -37,6 +37,7 @@ pub struct StudyLimitState<'a> {
 }
 
 /// One of a problem's parts.
+#[derive(Clone)]
 pub struct Formula {
     pub problem: Arc<Problem>,
     part: usize,
@@ -53,9 +54,8 @@ impl Formula {
 impl Direct for Formula {
     fn values(&self, columns: &[f64], count: usize) -> Vec<f64> {
         let mut table = self.problem.quick_table(columns, count);
-        for (output, &value) in self.shared_run.iter().flat_map(|run| run.values.iter().enumerate())
-        {
-            self.problem.set_output(&mut table, output, &vec![value; count]);
+        if let Some(run) = &self.shared_run {
+            (0..count).for_each(|row| self.problem.set_run(&mut table, row, run));
         }
         self.problem.evaluate(self.problem.part(self.part), &mut table).into()
     }

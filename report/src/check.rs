@@ -31,6 +31,10 @@ pub fn trial(study: &Study, outputs: Option<&Outputs>) -> String {
         .collect();
     for array in &run.arrays {
         rows[array.output].push(format!("the largest of {}", array.values.len()));
+        let cycles = study.problem.cycles_of(array.output, &run);
+        rows[array.output].extend((cycles.cycles() > 0.0).then(|| {
+            format!("{} cycles, with ranges up to {}", cycles.cycles(), number(cycles.largest()))
+        }));
     }
     for (name, g) in study.problem.at_medians_of(&run) {
         let side = match g {
@@ -132,6 +136,8 @@ pub(crate) fn tables(study: &Study) -> Vec<(bool, Vec<Vec<String>>)> {
         (true, fits(study)),
         (true, fields(study)),
         (true, correlations(study)),
+        (true, histories(study)),
+        (true, curves(study)),
         (false, model(study)),
     ];
     all.into_iter().filter(|(_, rows)| rows.len() > 1).collect()
@@ -219,6 +225,29 @@ fn correlations(study: &Study) -> Vec<Vec<String>> {
     }
     if let more @ 1.. = joint.correlations().len().saturating_sub(MOST_PAIRS) {
         rows.push(row([&format!("and {more} more"), "", ""]));
+    }
+    rows
+}
+
+fn histories(study: &Study) -> Vec<Vec<String>> {
+    let mut rows =
+        vec![row(["history", "cycles", "largest range", "equivalent range, m = 3", "m = 5"])];
+    for (name, spectrum) in study.histories() {
+        let [largest, third, fifth] =
+            [spectrum.largest(), spectrum.equivalent_range(3.0), spectrum.equivalent_range(5.0)]
+                .map(number);
+        rows.push(row([name, &spectrum.cycles().to_string(), &largest, &third, &fifth]));
+    }
+    rows
+}
+
+fn curves(study: &Study) -> Vec<Vec<String>> {
+    let mut rows = vec![row(["table", "rows", "from", "to"])];
+    for (name, curve) in study.tables() {
+        let points = curve.points();
+        let [from, to] = [points[0], points[points.len() - 1]]
+            .map(|[x, y]| format!("{} at {}", number(y), number(x)));
+        rows.push(row([name, &points.len().to_string(), &from, &to]));
     }
     rows
 }

@@ -2,13 +2,14 @@
 //!
 //! Those are the single outputs, and of the arrays only a few locations: the ones that have governed
 //! a limit state in some run, and whichever of all the others is worst. So the limit state of a run
-//! is exactly that of these numbers, however large the mesh.
+//! is exactly that of these numbers, however large the mesh. A history is learnt by a summary of its cycles.
 
 use std::ops::Range;
 
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{Problem, Table};
 use betapoint_reliability::Standard;
+use betapoint_reliability::fatigue::Spectrum;
 
 /// The locations of one limit state that are followed.
 const MOST_FOLLOWED: usize = 12;
@@ -21,6 +22,9 @@ pub struct View {
     /// The single outputs that are used.
     scalars: Vec<usize>,
     maps: Vec<Mapped>,
+    /// The outputs that are histories. Their summaries come last.
+    histories: Vec<usize>,
+
     /// If a limit state over arrays is taken at only one of the locations that it has numbers of.
     only: Option<usize>,
 }
@@ -59,26 +63,34 @@ impl View {
         let used = parts.iter().flat_map(|&part| &problem.part(part).outputs).copied();
         let scalars: std::collections::BTreeSet<usize> =
             used.filter(|&output| !is_array(output)).collect();
+        let histories: std::collections::BTreeSet<usize> =
+            parts.iter().flat_map(|&part| problem.histories_of(problem.part(part))).collect();
         let mapped = |&part: &usize| {
             let arrays: Vec<usize> = problem
                 .part(part)
                 .outputs
                 .iter()
                 .copied()
-                .filter(|&output| is_array(output))
+                .filter(|&output| is_array(output) && !histories.contains(&output))
                 .collect();
             (!arrays.is_empty()).then_some(Mapped { part, arrays, followed: Vec::new() })
         };
         Self {
             scalars: scalars.into_iter().collect(),
             maps: parts.iter().filter_map(mapped).collect(),
+            histories: histories.into_iter().collect(),
             only: None,
         }
     }
 
     /// For all of so many `outputs`, with an array's largest value for it.
     pub fn of_outputs(outputs: usize) -> Self {
-        Self { scalars: (0..outputs).collect(), maps: Vec::new(), only: None }
+        Self {
+            scalars: (0..outputs).collect(),
+            maps: Vec::new(),
+            histories: Vec::new(),
+            only: None,
+        }
     }
 
     /// How many locations `part` has numbers of.
@@ -98,7 +110,15 @@ impl View {
     }
 
     pub fn count(&self) -> usize {
-        self.scalars.len() + self.maps.iter().map(Mapped::count).sum::<usize>()
+        self.summary(self.histories.len()).start
+    }
+
+    /// The positions of the summary of the history of this `rank`.
+    fn summary(&self, rank: usize) -> Range<usize> {
+        let first = self.scalars.len()
+            + self.maps.iter().map(Mapped::count).sum::<usize>()
+            + rank * Spectrum::SUMMARY;
+        first..first + Spectrum::SUMMARY
     }
 
     /// The outputs that come first among the numbers. Only they have gradients.
@@ -110,7 +130,10 @@ impl View {
     pub fn numbers_of(&self, problem: &Problem, part: usize) -> Vec<usize> {
         let scalars = (0..self.scalars.len())
             .filter(|&rank| problem.part(part).outputs.contains(&self.scalars[rank]));
-        scalars.chain(self.mapped(part).into_iter().flat_map(|(_, positions)| positions)).collect()
+        let histories = (0..self.histories.len())
+            .filter(|&rank| problem.part(part).outputs.contains(&self.histories[rank]));
+        let mapped = self.mapped(part).into_iter().flat_map(|(_, positions)| positions);
+        scalars.chain(mapped).chain(histories.flat_map(|rank| self.summary(rank))).collect()
     }
 
     /// If `part` is over arrays, the positions of their numbers.
@@ -138,6 +161,9 @@ impl View {
                 let at = run.values_at(if location < values.len() { location } else { worst });
                 numbers.extend(map.arrays.iter().map(|&output| at[output]));
             }
+        }
+        for &output in &self.histories {
+            numbers.extend(problem.cycles_of(output, run).summary());
         }
         numbers
     }
@@ -186,6 +212,13 @@ impl View {
             .iter()
             .enumerate()
             .for_each(|(rank, &output)| problem.set_output(table, output, column(rank)));
+        for (rank, &output) in self.histories.iter().enumerate() {
+            let first = self.summary(rank).start;
+            for row in 0..count {
+                let summary = std::array::from_fn(|number| column(first + number)[row]);
+                problem.set_cycles(table, output, row, Spectrum::of_summary(summary));
+            }
+        }
         let mut margins = Vec::with_capacity(parts.len() * count);
         for &part in parts {
             let Some((map, positions)) = self.mapped(part) else {

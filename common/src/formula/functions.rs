@@ -5,6 +5,7 @@
 
 use betapoint_reliability::normal;
 
+use super::data::{self, WithData};
 use super::fatigue;
 
 /// A function of one value.
@@ -60,6 +61,7 @@ pub enum Function {
     Fold(Binary),
     /// One or more pairs of arguments.
     OfPairs(fn(&[f64]) -> f64),
+    WithData(WithData),
 }
 
 /// Every function, by name.
@@ -108,4 +110,10 @@ pub const FUNCTIONS: &[(&str, Function)] = &[
     ("goodman", Function::Of(3, fatigue::goodman)),
     ("sn_life", Function::Of(5, fatigue::sn_life)),
     ("miner", Function::OfPairs(fatigue::miner)),
+    ("damage", Function::WithData(WithData::History(6, data::damage))),
+    ("equivalent_range", Function::WithData(WithData::History(2, data::equivalent_range))),
+    ("cycles", Function::WithData(WithData::History(1, |spectrum, _| spectrum.cycles()))),
+    ("interp", Function::WithData(WithData::Interpolate)),
+    ("paris_cycles", Function::WithData(WithData::Paris(|crack, depth| crack.cycles_to(depth)))),
+    ("paris_depth", Function::WithData(WithData::Paris(|crack, cycles| crack.depth_after(cycles)))),
 ];

@@ -1,12 +1,16 @@
 //! Formulas: parsed once, bound to columns, and evaluated in batches.
 
+mod data;
 mod fatigue;
 mod functions;
 mod parser;
 mod program;
+mod sn_curves;
 
 use std::ops::Range;
 
+use data::WithData;
+pub(crate) use data::{Datum, Role};
 use functions::{Binary, FUNCTIONS, Function, Unary};
 pub use program::{Operand, Program};
 
@@ -38,6 +42,8 @@ enum Step {
     Unary(Unary),
     Binary(Binary),
     Call(usize, fn(&[f64]) -> f64),
+    /// With so many arguments, and the name that may be of a history or a table.
+    WithData(usize, WithData, Option<usize>),
 }
 
 /// A formula whose names are not yet bound.
@@ -45,6 +51,8 @@ enum Step {
 pub struct Formula {
     steps: Vec<Step>,
     names: Vec<Name>,
+    /// What each of those must be.
+    roles: Vec<Role>,
 }
 
 impl Formula {
@@ -55,7 +63,7 @@ impl Formula {
 
     /// The formula that is just `value`.
     pub fn number(value: f64) -> Self {
-        Self { steps: vec![Step::Number(value)], names: Vec::new() }
+        Self { steps: vec![Step::Number(value)], ..Self::default() }
     }
 
     /// Every use of a name, in order.
@@ -74,8 +82,22 @@ impl Formula {
 
     /// Compiles the formula, with `resolve` saying what each name stands for.
     pub fn bind<E>(&self, resolve: impl FnMut(&Name) -> Result<Operand, E>) -> Result<Program, E> {
+        self.bind_with_data(resolve, &|_| None)
+    }
+
+    /// The same where some names are `data`.
+    pub(crate) fn bind_with_data<E>(
+        &self,
+        resolve: impl FnMut(&Name) -> Result<Operand, E>,
+        data: &dyn Fn(&Name) -> Option<Datum>,
+    ) -> Result<Program, E> {
         let operands: Vec<_> = self.names.iter().map(resolve).collect::<Result<_, _>>()?;
-        Ok(Program::compile(&self.steps, &operands))
+        Ok(Program::compile(&self.steps, &operands, &|name| data(&self.names[name])))
+    }
+
+    /// Every use of a name, with what it must be there.
+    pub(crate) fn roles(&self) -> impl Iterator<Item = (&Name, Role)> {
+        self.names.iter().zip(self.roles.iter().copied())
     }
 }
 

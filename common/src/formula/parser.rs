@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::functions::{Binary, FUNCTIONS, Function};
-use super::{Formula, FormulaError, Name, Step, is_name_part, is_name_start};
+use super::{Formula, FormulaError, Name, Role, Step, is_name_part, is_name_start, sn_curves};
 use crate::suggest;
 
 /// Far above any formula that a person writes, and far below what the stack can take.
@@ -133,6 +133,7 @@ impl Parser<'_> {
         } else {
             self.formula.steps.push(Step::Name(self.formula.names.len()));
             self.formula.names.push(Name { text: name.into(), span });
+            self.formula.roles.push(Role::Number);
         }
         Ok(())
     }
@@ -142,9 +143,18 @@ impl Parser<'_> {
             let help = suggest::keyword(name, FUNCTIONS.iter().map(|(known, _)| *known));
             return Err(error(span, format!("unknown function `{name}`"), help));
         };
-        let (opening, mut count) = (self.at - 1, 0);
+        let (opening, mut count, mut datum) = (self.at - 1, 0, None);
         while count == 0 || self.eat(',') {
-            self.expression(0)?;
+            if ["damage", "sn_life"].contains(&name)
+                && let Some(curve) = self.sn_curve()?
+            {
+                self.formula.steps.extend(curve.map(Step::Number));
+                count += curve.len();
+                continue;
+            }
+            let role =
+                if let Function::WithData(f) = function { f.role_of(count) } else { Role::Number };
+            datum = self.argument(role)?.or(datum);
             count += 1;
             if let (Function::Fold(operator), 2..) = (function, count) {
                 self.formula.steps.push(Step::Binary(operator));
@@ -155,6 +165,10 @@ impl Parser<'_> {
             Function::Unary(f) => (1, Step::Unary(f)),
             Function::Of(wanted, f) => (wanted, Step::Call(wanted, f)),
             Function::OfPairs(f) => (count + count % 2, Step::Call(count, f)),
+            Function::WithData(f) => (
+                count.clamp(*f.arguments().start(), *f.arguments().end()),
+                Step::WithData(count, f, datum),
+            ),
             Function::Fold(_) => return Ok(()),
         };
         if count != wanted {
@@ -163,6 +177,43 @@ impl Parser<'_> {
         }
         self.formula.steps.push(step);
         Ok(())
+    }
+
+    /// Reads an argument. If it may be a history or a table, gives the number of its name.
+    fn argument(&mut self, role: Role) -> Result<Option<usize>, FormulaError> {
+        self.peek();
+        let (start, first) = (self.at, self.formula.steps.len());
+        self.expression(0)?;
+        match (role, &self.formula.steps[first..]) {
+            (Role::History | Role::Table | Role::TableOrNumber, &[Step::Name(name)]) => {
+                self.formula.roles[name] = role;
+                Ok(Some(name))
+            }
+            (Role::Number | Role::TableOrNumber, _) => Ok(None),
+            (Role::History, _) => Err(error(
+                start..self.at,
+                "only the name of a history belongs here",
+                "scale it with the second argument of `damage`, or multiply the result",
+            )),
+            (Role::Table, _) => Err(error(
+                start..self.at,
+                "only the name of a table belongs here",
+                "name it in [tables]",
+            )),
+        }
+    }
+
+    /// The numbers of the S-N curve whose name in quotes comes next, if one does.
+    fn sn_curve(&mut self) -> Result<Option<[f64; 4]>, FormulaError> {
+        let Some(quote @ ('\'' | '"')) = self.peek() else { return Ok(None) };
+        let Some((name, _)) = self.text[self.at + 1..].split_once(quote) else {
+            return Err(self.here("this quote is never closed", "write a curve's name like 'D'"));
+        };
+        let span = self.at..self.at + name.len() + 2;
+        self.at = span.end;
+        sn_curves::named(name)
+            .map(Some)
+            .map_err(|help| error(span, format!("unknown S-N curve `{name}`"), help))
     }
 
     fn close(&mut self, opening: usize) -> Result<(), FormulaError> {

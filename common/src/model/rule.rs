@@ -21,6 +21,13 @@ pub struct Output {
     pub choice: Choice,
 }
 
+impl Output {
+    /// Whether it has a value at each of many locations.
+    pub fn is_mapped(&self) -> bool {
+        self.each.is_some() && !self.choice.history
+    }
+}
+
 /// Which of a file's matches, rows or blocks an output is.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -41,6 +48,9 @@ pub struct Choice {
     /// Of the increments, frequencies and steps that are left. Without it, the last.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub over: Option<Pick>,
+    /// Whether its array is a time series, and not of locations.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub history: bool,
 }
 
 impl Choice {

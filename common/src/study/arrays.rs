@@ -12,7 +12,10 @@ const CHUNK: usize = 512;
 impl Quantity {
     /// Those of a run's arrays that it uses.
     pub fn arrays<'a>(&self, run: &'a Outputs) -> Vec<&'a Array> {
-        run.arrays.iter().filter(|array| self.outputs.contains(&array.output)).collect()
+        run.arrays
+            .iter()
+            .filter(|array| self.is_mapped && self.outputs.contains(&array.output))
+            .collect()
     }
 
     /// Whether they all have the same locations.

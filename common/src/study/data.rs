@@ -3,10 +3,16 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use betapoint_reliability::Polyline;
+use betapoint_reliability::fatigue::Spectrum;
+use indexmap::IndexMap;
+
 #[derive(Clone, Debug, Default)]
 pub struct Data {
     /// By the variables' names.
     pub samples: HashMap<String, Arc<Sample>>,
+    pub histories: IndexMap<String, Arc<Spectrum>>,
+    pub tables: IndexMap<String, Arc<Polyline>>,
 }
 
 /// The test data of a variable.

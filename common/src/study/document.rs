@@ -13,7 +13,16 @@ use crate::suggest;
 
 /// The sections whose keys are the user's own names. A mistyped one after `--set` would define
 /// something new and change nothing, so there it must exist.
-const NAMED_SECTIONS: [&str; 5] = ["parameters", "variables", "fields", "formulas", "limit_states"];
+const NAMED_SECTIONS: [&str; 8] = [
+    "parameters",
+    "variables",
+    "fields",
+    "formulas",
+    "limit_states",
+    "histories",
+    "tables",
+    "observations",
+];
 /// The sections that a CSV file can stand for.
 const TABLES: [&str; 2] = ["variables", "correlations"];
 

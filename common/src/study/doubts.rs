@@ -84,7 +84,9 @@ fn unused(problem: &Problem) -> Vec<&str> {
     let mut used = vec![false; problem.variables.len()];
     let correlated =
         problem.joint.correlations().iter().flat_map(|correlation| correlation.between);
-    let direct = problem.limit_states.values().flat_map(|g| problem.variables_of(g));
+    let observed = problem.observations().map(|part| problem.part(part));
+    let direct =
+        problem.limit_states.values().chain(observed).flat_map(|g| problem.variables_of(g));
     direct
         .chain(correlated)
         .chain(problem.conditions.iter().copied())

@@ -32,12 +32,18 @@ pub struct StudyFile {
     pub fields: IndexMap<String, FieldEntry>,
     /// The solver.
     pub model: Option<ModelTable>,
+    /// Load histories and spectra, for fatigue.
+    pub histories: IndexMap<String, HistoryEntry>,
+    /// Files of two columns, for `interp`.
+    pub tables: IndexMap<String, String>,
     /// Named intermediate values.
     pub formulas: IndexMap<String, Number>,
     /// Formulas that are 0 or less at failure.
     pub limit_states: IndexMap<String, Number>,
     /// Combinations of limit states.
     pub systems: IndexMap<String, SystemEntry>,
+    /// Formulas that are known to be above 0. Every pf is conditional on them.
+    pub observations: IndexMap<String, Number>,
     /// The method and its settings.
     pub analysis: AnalysisTable,
     /// Repeats the analysis over the values of a parameter.
@@ -101,9 +107,29 @@ impl StudyFile {
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a table such as { file = \"stress.csv\", column = \"stress\" }"
+)]
+pub struct HistoryEntry {
+    pub file: String,
+    /// The heading of a time series, or its position from 1.
+    pub column: Option<Number>,
+    /// Whether it comes again and again, so that its residue closes.
+    #[serde(default)]
+    pub repeat: bool,
+    /// The columns of a spectrum.
+    pub ranges: Option<Number>,
+    pub cycles: Option<Number>,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub struct SweepTable {
     pub parameter: String,
+    /// `time`, if pf is cumulative over the parameter.
+    pub kind: Option<String>,
+
     pub values: Option<Vec<Number>>,
     pub from: Option<Number>,
     pub to: Option<Number>,
@@ -254,8 +280,11 @@ pub struct OutputEntry {
     pub step: Option<Number>,
     /// Its time, or the frequency of a harmonic step.
     pub time: Option<Number>,
-    /// `last`, `max`, `min` or `max_abs`, of the increments, frequencies and steps.
+    /// `last`, `max`, `min`, `max_abs` or `history`, of the increments, frequencies and steps.
     pub over: Option<String>,
+    /// Whether a history comes again and again, so that its residue closes.
+    #[serde(default)]
+    pub repeat: bool,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]

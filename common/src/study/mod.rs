@@ -5,6 +5,7 @@ mod arrays;
 mod attached;
 mod conditional;
 mod correlations;
+mod counted;
 mod data;
 mod document;
 mod doubts;
@@ -15,9 +16,11 @@ mod file;
 mod files;
 mod form;
 mod handling;
+mod histories;
 mod inputs;
 mod interface;
 mod joint;
+mod observations;
 mod outputs;
 mod places;
 mod plan;
@@ -39,6 +42,8 @@ use std::sync::Arc;
 
 pub use analysis::Analysis;
 use attached::{Attached, Origin, Texts};
+use betapoint_reliability::Polyline;
+use betapoint_reliability::fatigue::Spectrum;
 pub use data::Sample;
 pub use error::{Source, StudyError};
 pub use fields::Field;
@@ -138,6 +143,21 @@ impl Study {
             .map(|(_, text)| text.as_str())
     }
 
+    /// Its histories, counted.
+    pub fn histories(&self) -> impl Iterator<Item = (&String, &Spectrum)> {
+        self.file.data.histories.iter().map(|(name, spectrum)| (name, &**spectrum))
+    }
+
+    /// The curves that its formulas can read.
+    pub fn tables(&self) -> impl Iterator<Item = (&String, &Polyline)> {
+        self.file.data.tables.iter().map(|(name, table)| (name, &**table))
+    }
+
+    /// Whether it is a sweep over time, so that its pf are cumulative.
+    pub fn sweeps_time(&self) -> bool {
+        self.file.sweep.as_ref().is_some_and(|table| plan::is_time(table).unwrap_or(false))
+    }
+
     /// Whether it asks for its outputs' moments, quantiles and Sobol indices.
     pub fn asks_for_sobol(&self) -> bool {
         self.file.analysis.sobol
@@ -219,6 +239,7 @@ impl Study {
                 .transpose()?;
             let problem =
                 Problem::new(&file, scope.clone(), solver.as_ref().map(|solver| &solver.model))?;
+            observations::check(&file, &problem, solver.as_ref())?;
             Ok((
                 analysis,
                 width,
@@ -257,5 +278,9 @@ impl Study {
 }
 
 fn read_data(file: &file::StudyFile, attached: &mut Attached) -> Result<data::Data, error::Fault> {
-    Ok(data::Data { samples: samples::read(file, attached)? })
+    Ok(data::Data {
+        samples: samples::read(file, attached)?,
+        histories: histories::read(file, attached)?,
+        tables: histories::tables(file, attached)?,
+    })
 }

@@ -38,6 +38,11 @@ pub fn read(table: &ModelTable, scope: &Scope) -> Result<Vec<(Place, Output)>, F
     if outputs.is_empty() {
         return Err(place.bad_key("the model has no outputs", "name at least one"));
     }
+    if let Some((place, _)) =
+        outputs.iter().find(|(_, output)| output.choice.history && table.gradients)
+    {
+        return Err(place.fault("a history has no gradients", "leave out `gradients`"));
+    }
     outputs.sort_by(|a, b| a.1.name.cmp(&b.1.name));
     Ok(outputs)
 }
@@ -67,10 +72,15 @@ pub fn settled(table: &ModelTable) -> Vec<String> {
         .collect()
 }
 
+/// Whether the output `name` is a history that repeats.
+pub fn repeats(table: &ModelTable, name: &str) -> bool {
+    matches!(&table.outputs, OrTable::Table(entries) if entries.get(name).is_some_and(|entry| entry.repeat))
+}
+
 /// The file that holds the arrays' mesh: the one named, or else a `.frd` that holds an array.
 pub fn mesh(table: &ModelTable, outputs: &[Output]) -> Result<Option<InnerPath>, Fault> {
     let (place, mut arrays) =
-        (Place::of("model").key("mesh"), outputs.iter().filter(|output| output.each.is_some()));
+        (Place::of("model").key("mesh"), outputs.iter().filter(|output| output.is_mapped()));
     match &table.mesh {
         Some(_) if arrays.next().is_none() => Err(place.bad_key(
             "`mesh` is for array outputs, and there is none",

@@ -79,7 +79,7 @@ fn parameter(place: &Place, name: &str, problem: &Problem) -> Result<(), Fault> 
 fn sweep(table: &SweepTable, scope: &Scope, problem: &Problem) -> Result<Plan, Fault> {
     let place = Place::of("sweep");
     parameter(&place.key("parameter"), &table.parameter, problem)?;
-    let values = match (
+    let values: Vec<f64> = match (
         &table.values,
         &table.from,
         &table.to,
@@ -104,7 +104,16 @@ fn sweep(table: &SweepTable, scope: &Scope, problem: &Problem) -> Result<Plan, F
             ));
         }
     };
+    if is_time(table)? && !(values[0] >= 0.0 && values.is_sorted_by(|a, b| a < b)) {
+        return Err(place
+            .key("kind")
+            .fault("the times do not rise from 0 or more", "list them in order, each once"));
+    }
     Ok(Plan::Sweep(table.parameter.clone(), values))
+}
+
+pub(super) fn is_time(table: &SweepTable) -> Result<bool, Fault> {
+    named(&Place::of("sweep"), "kind", &table.kind, &[("parameter", false), ("time", true)])
 }
 
 fn design(table: &DesignTable, scope: &Scope, problem: &Problem) -> Result<Design, Fault> {

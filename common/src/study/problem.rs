@@ -4,9 +4,11 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use betapoint_reliability::fatigue::Spectrum;
 use betapoint_reliability::{Joint, Standard};
 use indexmap::IndexMap;
 
+use super::counted::{Counted, History};
 use super::error::{Fault, Place};
 use super::fields::Field;
 use super::file::{Number, StudyFile};
@@ -15,7 +17,7 @@ use super::outputs;
 use super::scope::{self, Scope};
 use super::systems::{self, System};
 use super::variables::Variable;
-use crate::formula::{Formula, Operand, Program};
+use crate::formula::{Datum, Formula, Operand, Program};
 use crate::model::{Model, groups};
 use crate::result::Fit;
 use crate::run::Outputs;
@@ -44,8 +46,11 @@ pub struct Problem {
     pub(super) spread: Vec<bool>,
     /// With their positions among the model's.
     pub(super) inputs: Vec<(Range<usize>, Input)>,
-    /// The objective and the deterministic constraints.
+    /// The outputs that are histories.
+    pub(super) histories: Vec<History>,
+    /// The objective and the deterministic constraints, and then the observations.
     terms: Vec<Quantity>,
+    observations: usize,
 }
 
 /// A formula, with what it rests on.
@@ -78,6 +83,7 @@ pub struct Table {
     pub(super) stack: Vec<f64>,
     /// The points whose runs have arrays.
     pub(super) runs: Vec<(usize, Arc<Outputs>)>,
+    pub(super) counted: Counted,
 }
 
 impl Quantity {
@@ -104,6 +110,16 @@ pub(super) fn parameters(
     changed: &IndexMap<String, f64>,
 ) -> Result<Scope, Fault> {
     let mut scope = Scope::default();
+    for (name, spectrum) in &file.data.histories {
+        scope.define_datum(
+            &Place::of("histories").key(name),
+            name,
+            Datum::History(spectrum.clone()),
+        )?;
+    }
+    for (name, table) in &file.data.tables {
+        scope.define_datum(&Place::of("tables").key(name), name, Datum::Table(table.clone()))?;
+    }
     for (name, entry) in file.design.iter().flat_map(|design| &design.variables) {
         let value = changed.get(name).copied().unwrap_or(entry.start);
         scope.define(
@@ -136,8 +152,16 @@ impl Problem {
         let outputs =
             file.model.as_ref().map_or(Ok(Vec::new()), |table| outputs::read(table, &scope))?;
         let Randomness { variables, fields, joint } = joint::read(file, &mut scope)?;
+        let mut histories = Vec::new();
         for (index, (place, output)) in outputs.iter().enumerate() {
-            scope.define(place, &output.name, Operand::Column(variables.len() + index))?;
+            if output.choice.history {
+                let repeats =
+                    file.model.as_ref().is_some_and(|table| outputs::repeats(table, &output.name));
+                histories.push(History { output: index, repeats });
+                scope.define_datum(place, &output.name, Datum::Output(variables.len() + index))?;
+            } else {
+                scope.define(place, &output.name, Operand::Column(variables.len() + index))?;
+            }
         }
         let (mut formulas, first) = (Vec::new(), variables.len() + outputs.len());
         scope.define_all("formulas", &file.formulas, |_, _, program| {
@@ -148,7 +172,7 @@ impl Problem {
         })?;
 
         let mut spread = vec![false; variables.len()];
-        spread.extend(outputs.iter().map(|(_, output)| output.each.is_some()));
+        spread.extend(outputs.iter().map(|(_, output)| output.is_mapped()));
         for formula in &formulas {
             spread.push(formula.columns().any(|column| spread[column]));
         }
@@ -165,7 +189,9 @@ impl Problem {
             spread,
             formulas,
             inputs,
+            histories,
             terms: Vec::new(),
+            observations: file.observations.len(),
         };
         for (name, range) in model.iter().flat_map(|model| groups(&model.inputs)) {
             let place = Place::of("formulas").key(name);
@@ -188,6 +214,12 @@ impl Problem {
         for (name, number) in &file.limit_states {
             let place = Place::of("limit_states").key(name);
             let g = problem.quantity(scope.bind(&place, &margin(&place, number)?)?);
+            if g.is_mapped && problem.histories_of(&g).next().is_some() {
+                return Err(place.fault(
+                    "a limit state cannot use both a history and an array of locations",
+                    "give each location of interest a history of its own",
+                ));
+            }
             problem.limit_states.insert(name.clone(), g);
         }
         for (place, number) in file.design_terms() {
@@ -199,6 +231,10 @@ impl Problem {
                 ));
             }
             problem.terms.push(term);
+        }
+        for (name, number) in &file.observations {
+            let holds = scope.compile(&Place::of("observations").key(name), number)?;
+            problem.terms.push(problem.quantity(holds.reversed()));
         }
         if problem.limit_states.is_empty() {
             return Err(Place::of("limit_states").bad_key(
@@ -227,11 +263,17 @@ impl Problem {
     }
 
     /// Limit state number `index`. After the last come the design's objective and its deterministic
-    /// constraints.
+    /// constraints, or the [observations](Self::observations).
     pub fn part(&self, index: usize) -> &Quantity {
         self.limit_states
             .get_index(index)
             .map_or_else(|| &self.terms[index - self.limit_states.len()], |(_, g)| g)
+    }
+
+    /// The numbers of the parts that are 0 or less where an observation holds.
+    pub fn observations(&self) -> Range<usize> {
+        let end = self.limit_states.len() + self.terms.len();
+        end - self.observations..end
     }
 
     /// The variables that were fitted to data, by their names.
@@ -292,7 +334,7 @@ impl Problem {
         values.extend_from_slice(columns);
         self.joint.map_quickly(&mut values, count);
         values.resize(self.width() * count, f64::NAN);
-        Table { values, count, stack: Vec::with_capacity(4 * count), runs: Vec::new() }
+        Table { values, count, stack: Vec::with_capacity(4 * count), ..Table::default() }
     }
 
     /// Enters one of the solver's outputs, with a value for each point.
@@ -315,7 +357,29 @@ impl Problem {
     /// Enters a run's outputs for point `row`, arrays and all.
     pub fn set_run(&self, table: &mut Table, row: usize, run: &Arc<Outputs>) {
         self.set_outputs(table, row, &run.values);
-        table.runs.extend((!run.arrays.is_empty()).then(|| (row, run.clone())));
+        table.runs.extend((run.arrays.len() > self.histories.len()).then(|| (row, run.clone())));
+        for history in self.histories.iter().filter(|_| !run.arrays.is_empty()) {
+            table.counted.set(self.variables.len() + history.output, row, history.count_once(run));
+        }
+    }
+
+    /// The outputs that are histories, among those that `quantity` uses.
+    pub fn histories_of(&self, quantity: &Quantity) -> impl Iterator<Item = usize> {
+        self.histories
+            .iter()
+            .map(|history| history.output)
+            .filter(|output| quantity.outputs.contains(output))
+    }
+
+    /// The cycles of `run` in the history that is `output`.
+    pub fn cycles_of(&self, output: usize, run: &Outputs) -> Spectrum {
+        let history = self.histories.iter().find(|history| history.output == output);
+        history.map(|history| history.count(run)).unwrap_or_default()
+    }
+
+    /// Enters the cycles of that history for point `row`.
+    pub fn set_cycles(&self, table: &mut Table, output: usize, row: usize, cycles: Spectrum) {
+        table.counted.set(self.variables.len() + output, row, cycles.into());
     }
 
     /// Each limit state with every variable at its median, where the solver gives `outputs`.
@@ -335,13 +399,15 @@ impl Problem {
 
     /// The values of `quantity` at the table's points.
     pub fn evaluate<'t>(&self, quantity: &Quantity, table: &'t mut Table) -> &'t [f64] {
-        let Table { values, count, stack, .. } = table;
+        let Table { values, count, stack, counted, .. } = table;
+        let histories = |column, row| counted.get(column, row);
+
         for &formula in &quantity.formulas {
-            let result = self.formulas[formula].evaluate(values, *count, stack);
+            let result = self.formulas[formula].evaluate_with(values, *count, stack, &histories);
             values[(self.variables.len() + self.outputs + formula) * *count..][..*count]
                 .copy_from_slice(result);
         }
-        quantity.program.evaluate(values, *count, stack);
+        quantity.program.evaluate_with(values, *count, stack, &histories);
         if quantity.is_mapped {
             self.take_least(quantity, table);
         }

@@ -7,8 +7,8 @@ use super::file::{Number, OutputEntry};
 use super::scope::{Scope, choice};
 use crate::model::{Choice, Pick, Rule};
 
-/// `all` picks nothing, and makes an array.
-const TAKES: [(&str, Option<Pick>); 8] = [
+/// `all` and `history` pick nothing, and make an array.
+const TAKES: [(&str, Option<Pick>); 9] = [
     ("first", Some(Pick::Row(1))),
     ("last", Some(Pick::Last)),
     ("max", Some(Pick::Max)),
@@ -17,22 +17,56 @@ const TAKES: [(&str, Option<Pick>); 8] = [
     ("mean", Some(Pick::Mean)),
     ("sum", Some(Pick::Sum)),
     ("all", None),
+    (HISTORY, None),
 ];
 /// `last` is what no choice gives too, so that adding it keeps the stored runs.
-const OVERS: [(&str, Option<Pick>); 4] = [
+const OVERS: [(&str, Option<Pick>); 5] = [
+    (HISTORY, None),
     ("last", None),
     ("max", Some(Pick::Max)),
     ("min", Some(Pick::Min)),
     ("max_abs", Some(Pick::MaxAbs)),
 ];
+const HISTORY: &str = "history";
 /// Parts of the names of CalculiX's tables with a row for each mode.
 const TABLES_OF_MODES: [&str; 5] = ["eigen", "frequenc", "buckling", "participation", "modal"];
 
 pub fn is_array(entry: &OutputEntry) -> bool {
-    entry.take.as_ref().is_some_and(|take| take.eq_ignore_ascii_case("all"))
+    entry.take.as_ref().is_some_and(|take| take.eq_ignore_ascii_case("all")) || is_history(entry)
+}
+
+fn is_history(entry: &OutputEntry) -> bool {
+    entry.take.iter().chain(&entry.over).any(|choice| choice.eq_ignore_ascii_case(HISTORY))
 }
 
 pub fn read(place: &Place, entry: &OutputEntry, scope: &Scope) -> Result<(Rule, Choice), Fault> {
+    let (rule, chosen) = without_history(place, entry, scope)?;
+    let history = is_history(entry);
+    let is_all = entry.take.as_ref().is_some_and(|take| take.eq_ignore_ascii_case("all"));
+    if entry.repeat && !history {
+        return Err(place
+            .key("repeat")
+            .bad_key("`repeat` is for a history", "add take = \"history\""));
+    } else if history
+        && (is_all
+            || entry.ids.is_some()
+            || entry.time.is_some()
+            || entry.mode.is_some()
+            || chosen.over.is_some())
+    {
+        return Err(place.fault(
+            "a history is one number at every time",
+            "leave out `ids`, `time`, `mode`, any other `over`, and take = \"all\"",
+        ));
+    }
+    Ok((rule, Choice { history, ..chosen }))
+}
+
+fn without_history(
+    place: &Place,
+    entry: &OutputEntry,
+    scope: &Scope,
+) -> Result<(Rule, Choice), Fault> {
     let whole = |key, number, least| scope.whole(place, key, number, least..=usize::MAX);
     let take = entry
         .take
@@ -152,6 +186,7 @@ fn calculix(
             time,
             mode: mode.map(|mode| mode as u64),
             over: over.flatten(),
+            history: false,
         },
     ))
 }

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 
 use super::error::{Fault, Place};
 use super::file::Number;
-use crate::formula::{self, Formula, FormulaError, Name, Operand, Program};
+use crate::formula::{self, Datum, Formula, FormulaError, Name, Operand, Program, Role};
 use crate::suggest;
 
 #[derive(Clone, Debug, Default)]
@@ -15,6 +15,8 @@ pub struct Scope {
     names: IndexMap<String, (Operand, String)>,
     /// The names of the fields, which formulas cannot use.
     fields: Vec<String>,
+    /// The histories and the tables, which only some functions can.
+    data: IndexMap<String, Datum>,
 }
 
 impl Scope {
@@ -31,6 +33,16 @@ impl Scope {
         self.define(place, name, Operand::Constant(f64::NAN))?;
         self.fields.push(name.into());
         Ok(())
+    }
+
+    pub fn define_datum(&mut self, place: &Place, name: &str, datum: Datum) -> Result<(), Fault> {
+        let operand = if let Datum::Output(column) = datum {
+            Operand::Column(column)
+        } else {
+            Operand::Constant(f64::NAN)
+        };
+        self.data.insert(name.into(), datum);
+        self.define(place, name, operand)
     }
 
     pub fn define(&mut self, place: &Place, name: &str, operand: Operand) -> Result<(), Fault> {
@@ -57,7 +69,39 @@ impl Scope {
                 help: "use an output of the solver here".into(),
             }));
         }
-        formula.bind(|name| self.get(&name.text).ok_or_else(|| self.unknown(place, name, [])))
+        let program = formula.bind_with_data(
+            |name| self.get(&name.text).ok_or_else(|| self.unknown(place, name, [])),
+            &|name| self.data.get(&name.text).cloned(),
+        )?;
+        match formula.roles().find_map(|(name, role)| self.misuse(name, role)) {
+            Some(error) => Err(place.bad_formula(error)),
+            None => Ok(program),
+        }
+    }
+
+    /// What is wrong with `name` in that `role`, if anything.
+    fn misuse(&self, name: &Name, role: Role) -> Option<FormulaError> {
+        let (problem, help) = match (self.data.get(&name.text), role) {
+            (None, Role::Number | Role::TableOrNumber)
+            | (Some(Datum::History(_) | Datum::Output(_)), Role::History)
+            | (Some(Datum::Table(_)), Role::Table | Role::TableOrNumber) => return None,
+            (_, Role::History) => {
+                ("is no history", "name one of [histories], or an output with take = \"history\"")
+            }
+            (_, Role::Table) => ("is no table", "name one of [tables]"),
+            (Some(Datum::Table(_)), Role::Number) => {
+                ("is a table, and no number", "read it with interp(TABLE, x)")
+            }
+            (Some(Datum::History(_) | Datum::Output(_)), Role::Number | Role::TableOrNumber) => (
+                "is a history, and no number",
+                "give it to damage(), equivalent_range() or cycles()",
+            ),
+        };
+        Some(FormulaError {
+            span: name.span.clone(),
+            problem: format!("`{}` {problem}", name.text),
+            help: help.into(),
+        })
     }
 
     fn unknown<'a>(

@@ -89,6 +89,9 @@ impl Results {
     /// What `query` asks for, and what else it could have meant.
     pub fn read(&self, query: &Query) -> Result<(Array, Option<Other>), Problem> {
         let shots = choose::shots(self, query)?;
+        if query.choice.history {
+            return Ok((self.history(&shots, query)?, None));
+        }
         let (&last, earlier) =
             shots.split_last().ok_or_else(|| Problem::Missing("there is no block".into()))?;
         let mut found = self.of_shot(last, query)?;
@@ -124,6 +127,23 @@ impl Results {
                 .for_each(|(value, next)| *value = combined(*value, next));
         }
         Ok((found, None))
+    }
+
+    /// One value from each of `shots`.
+    fn history(&self, shots: &[Shot], query: &Query) -> Result<Array, Problem> {
+        if shots.iter().any(|shot| shot.block.moment.kind == deck::Kind::Harmonic) {
+            return Err(Problem::Ambiguous(
+                "a harmonic step has amplitudes, and no history; choose another with `step`".into(),
+            ));
+        }
+        let mut rows = Taken::new(Pick::Last, true);
+        for &shot in shots {
+            rows.push(
+                None,
+                Ok(self.of_shot(shot, &Query { is_array: false, ..*query })?.values[0]),
+            );
+        }
+        rows.finish()
     }
 
     fn of_shot(&self, shot: Shot, query: &Query) -> Result<Array, Problem> {
