@@ -52,6 +52,10 @@ pub fn answer(
         beta: probability.map(|p| p.beta).filter(|beta| beta.is_finite()),
         interval,
         meets_target: None,
+        observed: None,
+        annual: None,
+        annual_beta: None,
+        annual_interval: None,
         estimates: estimate.estimates.iter().map(|&(name, pf)| (name.into(), pf)).collect(),
         design_points: points
             .map(|(p, share)| DesignPoint {

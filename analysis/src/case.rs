@@ -7,30 +7,43 @@ use std::sync::Arc;
 use betapoint_common::detail::{FIELDS_FOLDER, file_stem};
 use betapoint_common::result::{Answer, Case};
 use betapoint_common::study::{Plan, Problem, System};
+use betapoint_reliability::auto::Cheap;
 use betapoint_reliability::methods::{self, Method, Settings};
-use betapoint_reliability::{Estimate, LimitState, Probability, Standard, Standing, Unresolved};
+use betapoint_reliability::{
+    Direct, Estimate, LimitState, Probability, Standard, Standing, Unresolved,
+};
 use futures::future::join_all;
 use indexmap::IndexSet;
 
-use crate::auto::{self, Shared, Surrogate};
+use crate::auto::{self, Asked, Cases, Shared, Surrogate};
+use crate::events::Event;
 use crate::limit_state::StudyLimitState;
 use crate::map::{self, Due};
+use crate::runner::Stop;
 use crate::sensitivity::{self, Grounds};
 use crate::session::{Context, DONE};
-use crate::{answer, fields, gradients};
+use crate::{answer, fields, gradients, observed};
 
-/// A limit state or system, analysed.
+/// An event, analysed.
 struct Analysed {
-    name: String,
     estimate: Estimate,
     grounds: Grounds,
     answer: Answer,
+    sampler: Option<Sampler>,
+}
+
+/// An answer's failure, for sampling that costs no run.
+pub struct Sampler {
+    pub with_observations: Cheap,
+    pub alone: Cheap,
 }
 
 /// A problem's answers, without the maps that they are due.
 #[derive(Default)]
 pub struct Unmapped<'a> {
     pub case: Case,
+    /// For each answer, if it is `auto`'s.
+    pub samplers: Vec<Option<Sampler>>,
     maps: Vec<Due<'a>>,
 }
 
@@ -64,79 +77,118 @@ pub async fn analyse_all<'a>(
     around: &[Arc<Problem>],
     method: Method,
 ) -> Vec<Unmapped<'a>> {
-    let settings = Settings { method, ..context.study.analysis.settings.clone() };
-    let shared = if method == Method::Auto {
-        auto::shared(context, problems, labels, around, &settings).await
-    } else {
-        problems.iter().map(|_| HashMap::new()).collect()
-    };
-    let cases = problems.iter().zip(labels).zip(shared);
-    join_all(
-        cases
-            .map(|((problem, label), shared)| complete(context, problem, label, shared, &settings)),
-    )
-    .await
+    let (events, mut settings) =
+        (Event::all(&problems[0]), Settings { method, ..context.study.analysis.settings.clone() });
+    if !problems[0].observations().is_empty() {
+        settings.tolerance *= observed::SHARE_OF_TOLERANCE;
+    }
+    let cases = Cases { context, problems, labels, around, events: &events, settings: &settings };
+    let mut shared = if method == Method::Auto { cases.shared().await } else { HashMap::new() };
+    let each = problems.iter().zip(labels).enumerate().map(|(case, (problem, label))| {
+        let own = events
+            .iter()
+            .enumerate()
+            .map(|(rank, event)| (event, shared.remove(&Asked { case, event: rank })));
+        complete(context, problem, label, own.collect(), &settings)
+    });
+    join_all(each).await
 }
 
-/// The answers of `problem`, of which a surrogate has given the `shared` ones.
+/// The answers of `problem` from its `events`, of which a surrogate has given some.
 async fn complete<'a>(
     context: Context<'a>,
     problem: &Arc<Problem>,
     label: &str,
-    shared: HashMap<String, Shared>,
+    events: Vec<(&Event, Option<Shared>)>,
     settings: &Settings,
 ) -> Unmapped<'a> {
-    let (shared, maps, method) = (RefCell::new(shared), RefCell::new(Vec::new()), settings.method);
-    let one = async |name: &String, system: Option<&System>, members: &[usize]| {
-        let stage = format!("{name}{label}");
+    let (maps, method) = (RefCell::new(Vec::new()), settings.method);
+    let names: Vec<String> = events.iter().map(|(event, _)| event.name.clone()).collect();
+    let one = async |(event, known): (&Event, Option<Shared>)| {
+        let (stage, members) = (format!("{}{label}", event.title), &event.system.parts);
         let mut parts: Vec<_> = members
             .iter()
             .map(|&part| StudyLimitState::new(&stage, problem, part, context))
             .collect();
-        let known = shared.borrow_mut().remove(name);
         let (mut estimate, surrogate): (_, Option<Surrogate>) = match known {
             Some(Shared { estimate, points, surrogate }) => {
                 // They remember these runs, for the sensitivities and the warnings.
                 join_all(parts.iter().map(|g| g.evaluate(&points))).await;
                 (estimate, surrogate)
             }
-            None => (on_its_own(&mut parts, system, settings).await, None),
+            None => (
+                on_its_own(&mut parts, (!event.is_plain).then_some(&event.system), settings).await,
+                None,
+            ),
         };
         let grounds = Grounds::new(&estimate, method, surrogate.clone(), members);
-        let answer = finish(context, &stage, &parts, method, &grounds, &mut estimate).await;
-        if let Some(g) = parts.pop().filter(|g| system.is_none() && g.g().is_mapped) {
-            let centre = estimate
-                .design_points
-                .first()
-                .map_or(Standard::zeros(g.dimension()), |point| point.u.clone());
-            maps.borrow_mut().push(Due { context, g, centre, surrogate });
+        let mut answer = finish(context, &stage, &parts, method, &grounds, &mut estimate).await;
+        let sampler = (method == Method::Auto)
+            .then(|| Sampler::new(event, &parts, surrogate.as_ref()))
+            .flatten();
+        match parts.into_iter().next().filter(|g| event.failure.parts.len() == 1 && g.g().is_mapped)
+        {
+            Some(g) if event.is_plain => {
+                let centre = estimate
+                    .design_points
+                    .first()
+                    .map_or(Standard::zeros(g.dimension()), |point| point.u.clone());
+                maps.borrow_mut().push(Due { context, g, centre, surrogate });
+            }
+            Some(_) if !problem.observations().is_empty() => {
+                answer.warnings.push("with observations there is no map of the locations".into())
+            }
+            Some(_) | None => {}
         }
-        Analysed { name: name.clone(), estimate, grounds, answer }
+        Analysed { estimate, grounds, answer, sampler }
     };
-    let each: Vec<[usize; 1]> = (0..problem.limit_states.len()).map(|part| [part]).collect();
-    let limit_states =
-        problem.limit_states.keys().zip(&each).map(|(name, part)| (name, None, &part[..]));
-    let systems =
-        problem.systems.iter().map(|(name, system)| (name, Some(system), &system.parts[..]));
-    let mut all = join_all(
-        limit_states.chain(systems).map(|(name, system, members)| one(name, system, members)),
-    )
-    .await;
+    let mut all = join_all(events.into_iter().map(one)).await;
 
     let each = all
         .iter_mut()
         .map(|Analysed { estimate, grounds, answer, .. }| (&*estimate, &*grounds, answer));
     sensitivity::by_distribution(context.study, problem, each.collect());
-    let mut systems = all.split_off(problem.limit_states.len());
+    let (mut answers, samplers): (Vec<Answer>, _) =
+        all.into_iter().map(|one| (one.answer, one.sampler)).unzip();
+    if let Some(observations) = answers.pop_if(|_| !problem.observations().is_empty()) {
+        if let Some(refusal) = observed::refusal(&observations, label) {
+            context.session.stop(Stop::CannotRun(refusal));
+        }
+        answers.iter_mut().for_each(|answer| observed::condition(answer, &observations));
+    }
+    let (members, systems) = answers.split_at_mut(problem.limit_states.len());
     if method == Method::Auto {
-        let members: Vec<Option<f64>> = all.iter().map(|member| member.answer.pf).collect();
-        for (system, analysed) in problem.systems.values().zip(&mut systems) {
-            auto::reconcile(system, &members, &mut analysed.answer);
+        let members: Vec<Option<f64>> = members.iter().map(|member| member.pf).collect();
+        for (system, answer) in problem.systems.values().zip(systems) {
+            auto::reconcile(system, &members, answer);
         }
     }
-    let named = |all: Vec<Analysed>| all.into_iter().map(|one| (one.name, one.answer)).collect();
-    let case = Case { limit_states: named(all), systems: named(systems), ..Case::default() };
-    Unmapped { case, maps: maps.into_inner() }
+    let mut named = names.into_iter().zip(answers);
+    let limit_states = named.by_ref().take(problem.limit_states.len()).collect();
+    let case = Case { limit_states, systems: named.collect(), ..Case::default() };
+    Unmapped { case, samplers, maps: maps.into_inner() }
+}
+
+impl Sampler {
+    /// For `event`, if a `surrogate` stands for its `parts`, or they are formulas.
+    fn new(
+        event: &Event,
+        parts: &[StudyLimitState],
+        surrogate: Option<&Surrogate>,
+    ) -> Option<Self> {
+        // The parts of its failure come first.
+        let cheap = |system: &System| {
+            let formula = |g: &StudyLimitState| {
+                g.direct().map(|_| Box::new(g.formula.clone()) as Box<dyn Direct>)
+            };
+            surrogate.map(|surrogate| surrogate.cheap(system)).or_else(|| {
+                let formulas =
+                    parts[..system.parts.len()].iter().map(formula).collect::<Option<_>>()?;
+                Some(Cheap::new(formulas, system.cut_sets.clone(), parts[0].dimension()))
+            })
+        };
+        Some(Self { with_observations: cheap(&event.system)?, alone: cheap(&event.failure)? })
+    }
 }
 
 /// The estimate of a limit state, or of a `system` of `parts`, that shares no surrogate.

@@ -8,7 +8,7 @@ use futures::future::join_all;
 
 use crate::auto::have_same_fields;
 use crate::session::Context;
-use crate::{case, imports, outputs};
+use crate::{case, imports, life, outputs};
 
 /// The problem at each of `values`. Reading the study has tried each.
 fn problems(context: Context<'_>, parameter: &str, values: &[f64]) -> Vec<Arc<Problem>> {
@@ -33,11 +33,19 @@ pub async fn sweep(context: Context<'_>, parameter: &str, values: &[f64]) -> Swe
         let cases = case::analyse_all(context, problems, &labels, problems, method).await;
         let scatters = outputs::describe(context, problems, problems).await;
         let each = cases.into_iter().zip(values).zip(scatters);
-        each.map(|((answers, &value), outputs)| Case { value, outputs, ..answers.case })
-            .collect::<Vec<_>>()
+        each.map(|((answers, &value), outputs)| {
+            (Case { value, outputs, ..answers.case }, answers.samplers)
+        })
+        .collect::<Vec<_>>()
     };
     let groups =
         join_all(problems.chunks(together.max(1)).zip(values.chunks(together.max(1))).map(analyse))
             .await;
-    Sweep { parameter: parameter.into(), cases: groups.concat() }
+    let (cases, samplers): (_, Vec<_>) = groups.into_iter().flatten().unzip();
+    let mut sweep =
+        Sweep { parameter: parameter.into(), cases, kind: None, crossings: Default::default() };
+    if context.study.sweeps_time() {
+        life::complete(context, &mut sweep, &samplers);
+    }
+    sweep
 }

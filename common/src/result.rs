@@ -107,6 +107,15 @@ pub enum Verdict {
 }
 
 impl Verdict {
+    /// The less trusted of the two.
+    pub fn or_worse(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Unresolved, _) | (_, Self::Unresolved) => Self::Unresolved,
+            (Self::Approximate, _) | (_, Self::Approximate) => Self::Approximate,
+            (Self::Verified, Self::Verified) => Self::Verified,
+        }
+    }
+
     /// The word in results.
     pub fn name(self) -> &'static str {
         match self {
@@ -130,6 +139,19 @@ pub struct Answer {
     pub beta: Option<f64>,
     /// The 95% interval of pf.
     pub interval: Option<[f64; 2]>,
+    /// The probability of the observations, if pf is conditional on some.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub observed: Option<f64>,
+    /// In a sweep over time: the probability of failure since the case before, for each unit of
+    /// time, given survival until then.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub annual: Option<f64>,
+    /// -Φ⁻¹ of that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub annual_beta: Option<f64>,
+    /// Its 95% interval.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub annual_interval: Option<[f64; 2]>,
     /// Whether its estimate reaches the study's target, if there are both.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub meets_target: Option<bool>,
@@ -296,6 +318,25 @@ pub struct Sweep {
     pub parameter: String,
     /// In the study's order.
     pub cases: Vec<Case>,
+    /// [`TIME`], if it is over time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kind: Option<String>,
+    /// For each answer of such a sweep, if the study has a target.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub crossings: IndexMap<String, Crossing>,
+}
+
+/// The [`Sweep::kind`] of a sweep over time.
+pub const TIME: &str = "time";
+
+/// The times at which an answer's β falls below the target, if it does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Crossing {
+    /// The β of failure at any time until then.
+    pub cumulative: Option<f64>,
+    /// The annual β.
+    pub annual: Option<f64>,
 }
 
 /// The answers at one value.

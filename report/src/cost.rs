@@ -7,6 +7,8 @@ use crate::layout::counted;
 
 /// `auto`'s answers share all their runs but those of their tests.
 const TEST_RUNS: usize = 12;
+/// The cases of a sweep over time that it usually tests.
+const TESTED_TIMES: usize = 4;
 /// The rounds that a design on a surrogate takes before its check, and that `sobol` adds, with its runs.
 const DESIGN_ROUNDS: usize = 5;
 const SOBOL: Cost = Cost { runs: 50, rounds: 2 };
@@ -68,6 +70,13 @@ fn cost(study: &Study, solver: &Solver) -> Cost {
     let Cost { runs, rounds } =
         settings.typical_cost(inputs, problem.variables.len(), solver.model.gradients);
     let cases = match &study.plan {
+        Plan::Sweep(_, values)
+            if problem.solver_is_random()
+                && study.sweeps_time()
+                && settings.method == Method::Auto =>
+        {
+            values.len().min(TESTED_TIMES)
+        }
         Plan::Sweep(_, values) if problem.solver_is_random() => values.len(),
         Plan::Single | Plan::Sweep(..) | Plan::Design(_) => 1,
     };

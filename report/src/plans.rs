@@ -6,19 +6,23 @@ use betapoint_common::result::{Answer, Design, DesignStatus, Sweep};
 
 use crate::export::{cell, csv, text};
 use crate::layout::{counted, number, plain, row, six_digits, table};
-use crate::summary::case_rows;
+use crate::summary::{case_rows, condition};
 
 /// A table for each limit state and system, and its warnings.
-pub fn sweep(sweep: &Sweep) -> Vec<String> {
+pub fn sweep(sweep: &Sweep, target: Option<f64>) -> Vec<String> {
     let curve = |(rank, (name, _)): (usize, (&String, _))| {
         let curve =
             sweep.cases.iter().filter_map(|case| Some((case.value, case.answers().nth(rank)?.1)));
         let rows = case_rows(&sweep.parameter, curve.clone());
+        let findings: String = findings(sweep, name, curve.clone(), target)
+            .iter()
+            .map(|line| plain(line) + "\n")
+            .collect();
         let warnings: String = merged_warnings(curve)
             .iter()
             .map(|warning| format!("warning: {}\n", plain(warning)))
             .collect();
-        format!("{}\n{}{warnings}", plain(name), table("  ", &rows))
+        format!("{}\n{}{findings}{warnings}", plain(name), table("  ", &rows))
     };
     let curves = sweep.cases.iter().take(1).flat_map(|case| case.answers().enumerate()).map(curve);
     let scatters = sweep.cases.iter().flat_map(|case| {
@@ -27,6 +31,49 @@ pub fn sweep(sweep: &Sweep) -> Vec<String> {
         })
     });
     curves.chain(crate::outputs::summary(&scatters.collect())).collect()
+}
+
+/// What the `curve` of the answer `name` is conditional on, and how it stands against the index `target`.
+pub(crate) fn findings<'a>(
+    sweep: &Sweep,
+    name: &str,
+    curve: impl Iterator<Item = (f64, &'a Answer)> + Clone,
+    target: Option<f64>,
+) -> Vec<String> {
+    let mut lines = Vec::from_iter(curve.clone().last().and_then(|(_, answer)| condition(answer)));
+    let (Some(target), parameter) = (target, &sweep.parameter) else { return lines };
+    if let Some(crossing) = sweep.crossings.get(name) {
+        let first = curve.map(|(time, _)| time).next();
+        lines.extend([("cumulative", crossing.cumulative), ("annual", crossing.annual)].map(
+            |(kind, time)| match time {
+                None => format!("The {kind} beta stays above the target of {target:.2}."),
+                Some(time) if Some(time) == first => {
+                    format!("The {kind} beta is below the target of {target:.2} from the start.")
+                }
+                Some(time) => format!(
+                    "The {kind} beta falls below the target of {target:.2} at {parameter} = {}.",
+                    three_digits(time)
+                ),
+            },
+        ));
+    } else {
+        let short: Vec<String> = curve
+            .filter(|(_, answer)| answer.meets_target != Some(true))
+            .map(|(value, _)| value.to_string())
+            .collect();
+        lines.push(match &short[..] {
+            [] => format!("Every case meets the target beta of {target:.2}."),
+            _ => format!(
+                "The target beta of {target:.2} is not met at {parameter} = {}.",
+                short.join(", ")
+            ),
+        });
+    }
+    lines
+}
+
+fn three_digits(value: f64) -> f64 {
+    format!("{value:.2e}").parse().unwrap_or(value)
 }
 
 /// Each warning of a curve once, with the values at which it arose.
@@ -43,15 +90,26 @@ pub(crate) fn merged_warnings<'a>(curve: impl Iterator<Item = (f64, &'a Answer)>
 
 /// A sweep as CSV, a row for each value and limit state.
 pub fn sweep_csv(sweep: &Sweep) -> io::Result<Vec<u8>> {
-    let head =
+    let mut head =
         row([&text(&sweep.parameter), "limit_state", "pf", "lower", "upper", "beta", "verdict"]);
+    head.extend(
+        sweep
+            .kind
+            .iter()
+            .flat_map(|_| row(["annual", "annual_lower", "annual_upper", "annual_beta"])),
+    );
     let answers =
         sweep.cases.iter().flat_map(|case| case.answers().map(|answer| (case.value, answer)));
     csv(
         head,
         answers.map(|(value, (name, answer))| {
             let [lower, upper] = [0, 1].map(|end| cell(answer.interval.map(|ends| ends[end])));
-            vec![
+            let [least, most] = [0, 1].map(|end| answer.annual_interval.map(|ends| ends[end]));
+            let annual = sweep
+                .kind
+                .iter()
+                .flat_map(|_| [answer.annual, least, most, answer.annual_beta].map(cell));
+            [
                 cell(Some(value)),
                 text(name),
                 cell(answer.pf),
@@ -60,6 +118,9 @@ pub fn sweep_csv(sweep: &Sweep) -> io::Result<Vec<u8>> {
                 cell(answer.beta),
                 answer.verdict.name().into(),
             ]
+            .into_iter()
+            .chain(annual)
+            .collect()
         }),
     )
 }

@@ -16,7 +16,9 @@ const MOST_POINTS: usize = 4;
 pub fn summary(result: &StudyResult) -> String {
     let mut blocks: Vec<String> = result.title.iter().map(|title| plain(title) + "\n").collect();
     blocks.extend(result.design.iter().map(crate::plans::design));
-    blocks.extend(result.sweep.iter().flat_map(crate::plans::sweep));
+    blocks.extend(
+        result.sweep.iter().flat_map(|sweep| crate::plans::sweep(sweep, result.target_beta)),
+    );
     blocks.extend(result.answers().next().map(|_| answers(result)));
     blocks.extend(result.answers().flat_map(|(name, answer)| design_points(name, answer)));
 
@@ -116,7 +118,8 @@ fn answers(result: &StudyResult) -> String {
             result.answers().map(|(_, answer)| Some(against_target(answer, target).into()));
         add_column(&mut rows, &format!("target {target:.2}"), standings);
     }
-    table("", &rows)
+    let condition = result.answers().find_map(|(_, answer)| condition(answer));
+    table("", &rows) + &condition.map_or(String::new(), |condition| condition + "\n")
 }
 
 /// How `answer` stands against the index `target`.
@@ -138,11 +141,27 @@ pub(crate) fn case_rows<'a>(
     answers: impl Iterator<Item = (f64, &'a Answer)>,
 ) -> Vec<Vec<String>> {
     const MOST_DRIVERS: usize = 3;
-    let head = row([parameter, "pf", "95% interval", "beta", "verdict", "method", "drivers"]);
-    let rows = answers.map(|(value, answer)| {
-        [answer_row(&value.to_string(), answer), vec![drivers(answer, MOST_DRIVERS)]].concat()
-    });
-    std::iter::once(head).chain(rows).collect()
+
+    let answers: Vec<_> = answers.collect();
+    let mut rows = vec![row([parameter, "pf", "95% interval", "beta", "verdict", "method"])];
+    rows.extend(answers.iter().map(|(value, answer)| answer_row(&value.to_string(), answer)));
+    let each = || answers.iter().map(|(_, answer)| answer);
+    add_column(&mut rows, "annual pf", each().map(|answer| answer.annual.map(number)));
+    add_column(
+        &mut rows,
+        "annual beta",
+        each().map(|answer| answer.annual_beta.map(|beta| format!("{beta:.3}"))),
+    );
+    add_column(&mut rows, "drivers", each().map(|answer| Some(drivers(answer, MOST_DRIVERS))));
+    rows
+}
+
+/// What `answer` is conditional on, if anything.
+pub(crate) fn condition(answer: &Answer) -> Option<String> {
+    Some(format!(
+        "This is given the observations, which had a probability of {}.",
+        number(answer.observed?)
+    ))
 }
 
 fn answer_row(name: &str, answer: &Answer) -> Vec<String> {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use betapoint_common::study::{Problem, Table};
-use betapoint_reliability::Standard;
-use betapoint_reliability::auto::{AtPoints, Coordinates, Formulas};
+use betapoint_common::study::{Problem, System, Table};
+use betapoint_reliability::auto::{AtPoints, Cheap, Coordinates, Formulas, Learnt};
+use betapoint_reliability::{Direct, Standard};
 
 use super::coordinates::Layout;
 use super::view::View;
@@ -17,6 +17,44 @@ pub struct StudyFormulas {
     pub collapses: bool,
     /// Whether it serves too few points to be worth the distributions' quick tables.
     pub is_brief: bool,
+}
+
+/// The surrogate, in one case.
+#[derive(Clone)]
+pub struct Surrogate {
+    pub learnt: Arc<Learnt>,
+    pub formulas: StudyFormulas,
+}
+
+impl Surrogate {
+    /// The same in another case.
+    pub fn in_case(&self, problem: &Arc<Problem>) -> Self {
+        Self {
+            learnt: self.learnt.clone(),
+            formulas: StudyFormulas { problem: problem.clone(), ..self.formulas.clone() },
+        }
+    }
+
+    /// The failure of `system` on it.
+    pub fn cheap(&self, system: &System) -> Cheap {
+        let parts = system
+            .parts
+            .iter()
+            .map(|&part| Box::new(Predicted { surrogate: self.clone(), part }) as Box<dyn Direct>);
+        Cheap::new(parts.collect(), system.cut_sets.clone(), self.formulas.problem.variables.len())
+    }
+}
+
+/// One part, on the surrogate.
+struct Predicted {
+    surrogate: Surrogate,
+    part: usize,
+}
+
+impl Direct for Predicted {
+    fn values(&self, columns: &[f64], count: usize) -> Vec<f64> {
+        self.surrogate.learnt.sampled_margins(&self.surrogate.formulas, self.part, columns, count)
+    }
 }
 
 struct StudyPoints<'a> {

@@ -87,6 +87,28 @@ impl Learnt {
         self.margins_at(formulas, part, &batch::of_points(points, dimension))
     }
 
+    /// The same at `count` points, which are stored variable after variable. It is -∞ where the solver
+    /// is expected to fail.
+    pub fn sampled_margins(
+        &self,
+        formulas: &dyn Formulas,
+        part: usize,
+        columns: &[f64],
+        count: usize,
+    ) -> Vec<f64> {
+        let points = Batch::from_column_slice(count, columns.len() / count.max(1), columns);
+        let mut margins = self.margins_at(formulas, part, &points);
+        if let Some(success) =
+            self.surrogate.success().filter(|_| !formulas.outputs_of(part).is_empty())
+        {
+            let means = self.surrogate.means(&self.coordinates_at(formulas, &points), &[success]);
+            let failing =
+                margins.iter_mut().zip(means.column(success)).filter(|(_, mean)| **mean <= 0.0);
+            failing.for_each(|(margin, _)| *margin = f64::NEG_INFINITY);
+        }
+        margins
+    }
+
     pub(super) fn margins_at(
         &self,
         formulas: &dyn Formulas,

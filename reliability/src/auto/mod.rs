@@ -15,6 +15,7 @@ mod answer;
 mod assess;
 mod black_box;
 mod challenge;
+mod cheap;
 mod count;
 mod event;
 mod finding;
@@ -41,6 +42,7 @@ mod verifier;
 
 use black_box::BlackBox;
 pub use challenge::groups as like_variables;
+pub use cheap::{Cheap, Share};
 use futures::future::LocalBoxFuture;
 pub(crate) use learn::hypercube;
 pub use learnt::Learnt;

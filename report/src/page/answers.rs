@@ -6,7 +6,7 @@ use betapoint_common::result::{Answer, DesignPoint, Verdict};
 use super::chart::{Chart, Plot, Style};
 use super::{Block, Card};
 use crate::layout::{add_column, number, row};
-use crate::summary::{against_target, change_rows, ranked_sensitivities, worst_rows};
+use crate::summary::{against_target, change_rows, condition, ranked_sensitivities, worst_rows};
 
 const MOST_BARS: usize = 10;
 const MOST_ROWS: usize = 40;
@@ -50,8 +50,11 @@ pub fn card(name: &str, answer: &Answer, target: Option<f64>) -> Block {
     let target = target.map(|target| {
         format!("The target β of {target:.2} is {}.", against_target(answer, target))
     });
-    let figures =
-        [interval, index, target, anywhere].into_iter().flatten().collect::<Vec<_>>().join(" ");
+    let figures = [interval, index, target, anywhere, condition(answer)]
+        .into_iter()
+        .flatten()
+        .collect::<Vec<_>>()
+        .join(" ");
     Block::Card(Card {
         name: name.into(),
         verdict: answer.verdict.name(),

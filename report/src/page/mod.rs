@@ -58,12 +58,14 @@ pub fn finished_page(study: &Study, result: &StudyResult, when: &str) -> String 
 
 fn of_result(study: Option<&Study>, result: &StudyResult, when: Option<&str>) -> String {
     let mut blocks: Vec<Block> = result.design.iter().map(plans::design_card).collect();
-    blocks.extend(result.sweep.iter().flat_map(plans::sweep_cards));
+    blocks.extend(
+        result.sweep.iter().flat_map(|sweep| plans::sweep_cards(sweep, result.target_beta)),
+    );
     blocks.extend(
         result.answers().map(|(name, answer)| answers::card(name, answer, result.target_beta)),
     );
     blocks.extend(result.warnings.iter().cloned().map(Block::Warning));
-    blocks.extend(result.sweep.iter().flat_map(plans::sweep));
+    blocks.extend(result.sweep.iter().flat_map(|sweep| plans::sweep(sweep, result.target_beta)));
     blocks.extend(result.design.iter().flat_map(plans::design));
     blocks.extend(result.answers().flat_map(|(name, answer)| answers::section(name, answer)));
     blocks.extend(outputs(&result.outputs));

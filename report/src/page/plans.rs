@@ -1,11 +1,17 @@
 //! What the report says of a sweep or a design.
 
+use std::convert::identity;
+
 use betapoint_common::result::{Answer, Design, DesignStatus, Iteration, Sweep, Verdict};
+use betapoint_reliability::normal;
 
 use super::chart::{Plot, Style};
 use super::{Block, Card, answers};
 use crate::layout::{counted, number};
 use crate::summary::case_rows;
+
+/// A probability and its interval.
+type Bounded = (Option<f64>, Option<[f64; 2]>);
 
 /// Each limit state's and system's answers, by the parameter's value.
 fn curves(sweep: &Sweep) -> Vec<(&String, Vec<(f64, &Answer)>)> {
@@ -22,7 +28,7 @@ fn curves(sweep: &Sweep) -> Vec<(&String, Vec<(f64, &Answer)>)> {
     names.map(|(rank, (name, _))| (name, curve(rank))).collect()
 }
 
-pub fn sweep_cards(sweep: &Sweep) -> Vec<Block> {
+pub fn sweep_cards(sweep: &Sweep, target: Option<f64>) -> Vec<Block> {
     let card = |(name, curve): (&String, Vec<(f64, &Answer)>)| {
         let has = |verdict: &Verdict| curve.iter().any(|(_, answer)| answer.verdict == *verdict);
         let verdict = [Verdict::Unresolved, Verdict::Approximate]
@@ -42,42 +48,67 @@ pub fn sweep_cards(sweep: &Sweep) -> Vec<Block> {
             name: name.clone(),
             verdict: verdict.name(),
             headline: format!("The probability of failure goes from {} to {}.", ends[0], ends[1]),
-            sentences: vec![format!(
-                "{}: {alike} of {}. {}",
-                verdict.name(),
-                counted(curve.len() as u64, "case"),
-                answers::meaning(verdict)
-            )],
+            sentences: vec![
+                crate::plans::findings(sweep, name, curve.iter().copied(), target).join(" "),
+                format!(
+                    "{}: {alike} of {}. {}",
+                    verdict.name(),
+                    counted(curve.len() as u64, "case"),
+                    answers::meaning(verdict)
+                ),
+            ],
             warnings,
         }))
     };
     curves(sweep).into_iter().filter_map(card).collect()
 }
 
-pub fn sweep(sweep: &Sweep) -> Vec<Block> {
+pub fn sweep(sweep: &Sweep, target: Option<f64>) -> Vec<Block> {
     let section = |(name, curve): (&String, Vec<(f64, &Answer)>)| {
-        let points = |settled: bool| -> Vec<(f64, f64)> {
-            let own = curve
-                .iter()
-                .filter(|(_, answer)| (answer.verdict != Verdict::Unresolved) == settled);
-            own.filter_map(|(value, answer)| Some((*value, answer.pf?))).collect()
-        };
-        let edge = |end: usize| {
-            curve.iter().filter_map(move |(value, answer)| Some((*value, answer.interval?[end])))
-        };
-        let band: Vec<_> = edge(0).chain(edge(1).rev()).filter(|point| point.1 > 0.0).collect();
-        let plot = || {
-            Plot::new(&sweep.parameter, "pf")
-                .with(Style::Band, &band)
+        let plot = |label: &str, scale: fn(f64) -> f64, of: fn(&Answer) -> Bounded| {
+            let points = |settled: bool| -> Vec<(f64, f64)> {
+                let own = curve
+                    .iter()
+                    .filter(|(_, answer)| (answer.verdict != Verdict::Unresolved) == settled);
+                own.filter_map(|(value, answer)| Some((*value, scale(of(answer).0?)))).collect()
+            };
+            let ends = curve.iter().filter_map(|(value, answer)| {
+                Some((*value, of(answer).1.filter(|[low, _]| *low > 0.0)?))
+            });
+            let edge =
+                |end: usize| ends.clone().map(move |(value, ends)| (value, scale(ends[end])));
+            Plot::new(&sweep.parameter, label)
+                .with(Style::Band, &edge(0).chain(edge(1).rev()).collect::<Vec<_>>())
                 .with(Style::Line, &points(true))
                 .with(Style::Dots, &points(true))
                 .with(Style::Rings, &points(false))
         };
-        let charts = [
-            plot().chart("The fragility curve, with its 95% band; a ring is an unresolved case"),
-            plot().logarithmic().chart("The same on a logarithmic scale"),
-        ];
-
+        let whole = |answer: &Answer| (answer.pf, answer.interval);
+        let annual = |answer: &Answer| (answer.annual, answer.annual_interval);
+        let index = |pf: f64| -normal::quantile(pf);
+        let allowed = target.map(|beta| normal::cdf(-beta));
+        let legend = format!(
+            "with its 95% band{}; a ring is an unresolved case",
+            if target.is_some() { " and the target" } else { "" }
+        );
+        let charts = match sweep.kind {
+            Some(_) => [
+                plot("β", index, whole)
+                    .level(target)
+                    .chart(&format!("The reliability index up to each time, {legend}")),
+                plot("annual pf", identity, annual)
+                    .logarithmic()
+                    .level(allowed.map(f64::log10))
+                    .chart("The annual probability of failure, given survival until then"),
+            ],
+            None => [
+                plot("pf", identity, whole).chart(&format!("The probability of failure, {legend}")),
+                plot("pf", identity, whole)
+                    .logarithmic()
+                    .level(allowed.map(f64::log10))
+                    .chart("The same on a logarithmic scale"),
+            ],
+        };
         [
             Block::Heading(name.clone()),
             Block::Charts(charts.into_iter().flatten().collect()),

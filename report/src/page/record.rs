@@ -52,18 +52,25 @@ pub fn inputs(study: &Study) -> Vec<Block> {
     let mut blocks = vec![Block::Heading("The inputs, as understood".into())];
     let parameters =
         study.problem.parameters.iter().map(|(name, value)| row([name, &value.to_string()]));
-    let formulas = ["formulas", "limit_states"]
-        .into_iter()
-        .filter_map(|section| study.document[section].as_object());
-    let formulas = formulas.flatten().map(|(name, formula)| {
-        row([name, &formula.as_str().map_or(formula.to_string(), String::from)])
-    });
+    let entries = |section: &str| {
+        let entries = study.document[section].as_object().into_iter().flatten();
+        entries.map(|(name, formula)| {
+            row([name, &formula.as_str().map_or(formula.to_string(), String::from)])
+        })
+    };
+    let formulas = entries("formulas").chain(entries("limit_states"));
     let own = [
         (true, std::iter::once(row(["parameter", "value"])).chain(parameters).collect()),
         (
             true,
             std::iter::once(row(["name", "formula; a limit state fails at 0 or less"]))
                 .chain(formulas)
+                .collect(),
+        ),
+        (
+            true,
+            std::iter::once(row(["observation", "formula; it holds above 0"]))
+                .chain(entries("observations"))
                 .collect(),
         ),
     ];

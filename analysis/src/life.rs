@@ -1,0 +1,138 @@
+//! A sweep over time: the annual probabilities, and the times at which the target is crossed.
+
+use betapoint_common::result::{Answer, Crossing, Sweep, TIME, Verdict};
+use betapoint_reliability::Probability;
+use betapoint_reliability::auto::Share;
+
+use crate::case::Sampler;
+use crate::session::Context;
+
+/// The share of `tolerance` for the sampling of the failures that are new in a year.
+const SHARE_OF_TOLERANCE: f64 = 0.4;
+/// A case in which no failure was found, with a bound below this, is just too early for any.
+const TOO_EARLY: f64 = 1e-6;
+
+/// One answer at one time.
+struct Moment<'a> {
+    time: f64,
+    answer: &'a mut Answer,
+    sampler: Option<&'a Sampler>,
+}
+
+/// Adds those to `sweep`. Each case has `samplers` for its answers.
+pub fn complete(context: Context<'_>, sweep: &mut Sweep, samplers: &[Vec<Option<Sampler>>]) {
+    sweep.kind = Some(TIME.into());
+    let names: Vec<String> = sweep
+        .cases
+        .iter()
+        .take(1)
+        .flat_map(|case| case.answers())
+        .map(|(name, _)| name.clone())
+        .collect();
+    for (rank, name) in names.into_iter().enumerate() {
+        let moments = sweep.cases.iter_mut().zip(samplers).filter_map(|(case, samplers)| {
+            let answer =
+                case.limit_states.values_mut().chain(case.systems.values_mut()).nth(rank)?;
+            Some(Moment { time: case.value, answer, sampler: samplers[rank].as_ref() })
+        });
+        let mut curve: Vec<Moment> = moments.collect();
+        settle_the_start(&mut curve);
+        for rank in (0..curve.len()).take_while(|_| !context.session.interrupt().is_raised()) {
+            let (earlier, rest) = curve.split_at_mut(rank);
+            add_annual(context, earlier.last(), &mut rest[0]);
+        }
+        if let Some(target) = context.study.target_beta() {
+            let mut crossing = Crossing::default();
+            crossing.cumulative = crossed(&curve, target, |answer| answer.pf);
+            crossing.annual = crossed(&curve, target, |answer| answer.annual);
+            sweep.crossings.insert(name, crossing);
+        }
+    }
+}
+
+/// Finding no failure usually points at a mistake, but not where a later case finds some.
+fn settle_the_start(curve: &mut [Moment]) {
+    let last_found = curve.iter().rposition(|moment| moment.answer.pf.is_some()).unwrap_or(0);
+    for Moment { answer, .. } in &mut curve[..last_found] {
+        if answer.pf.is_none() && answer.interval.is_some_and(|[_, high]| high < TOO_EARLY) {
+            (answer.pf, answer.verdict) = (Some(0.0), Verdict::Approximate);
+            answer
+                .warnings
+                .splice(..answer.warnings.len().min(1), ["no failure was found this early".into()]);
+        }
+    }
+}
+
+fn add_annual(context: Context<'_>, before: Option<&Moment>, now: &mut Moment) {
+    let (settings, span) =
+        (&context.study.analysis.settings, now.time - before.map_or(0.0, |before| before.time));
+    let Some(pf) = now.answer.pf.filter(|_| span > 0.0) else { return };
+    let is_alike = before.is_none_or(|before| before.answer.observed == now.answer.observed);
+    // Two estimates differ by little more than their errors. The share of one sample of failures
+    // that are new is known far better.
+    let sampled = || {
+        now.sampler?.with_observations.share_without(
+            &before?.sampler?.alone,
+            SHARE_OF_TOLERANCE * settings.tolerance,
+            settings.seed,
+        )
+    };
+    let (share, interval) = match (before, sampled()) {
+        _ if pf == 0.0 => (1.0, now.answer.interval),
+        (None, _) => (1.0, now.answer.interval),
+        (Some(_), Some(Share { value, half_width, .. })) => {
+            let doubt = |end: f64| (value * (end - pf)).hypot(half_width * pf);
+            (
+                value,
+                now.answer
+                    .interval
+                    .map(|[low, high]| [value * pf - doubt(low), value * pf + doubt(high)]),
+            )
+        }
+        (Some(Moment { answer: earlier, .. }), None) => {
+            let Some(earlier_pf) = earlier.pf.filter(|earlier_pf| is_alike && *earlier_pf <= pf)
+            else {
+                now.answer.warnings.push("there is no annual pf, since the case before gives nothing to subtract; `auto` needs none".into());
+                return;
+            };
+            let ends = now.answer.interval.zip(earlier.interval);
+            (
+                1.0 - earlier_pf / pf,
+                ends.map(|([low, high], [least, most])| [low - most, high - least]),
+            )
+        }
+    };
+    let survival = 1.0 - pf * (1.0 - share);
+    let annual = |new: f64| {
+        Some(new.clamp(0.0, survival) / survival / span).filter(|annual| annual.is_finite())
+    };
+    let answer = &mut *now.answer;
+    answer.annual = annual(pf * share);
+    answer.annual_interval = interval.and_then(|[low, high]| Some([annual(low)?, annual(high)?]));
+    answer.annual_beta =
+        answer.annual.map(|annual| Probability::of(annual).beta).filter(|beta| beta.is_finite());
+    let fell = before.and_then(|before| before.answer.interval).zip(answer.interval);
+    if is_alike && fell.is_some_and(|([least, _], [_, high])| high < least) {
+        answer.warnings.push("pf has fallen, so the limit state is not of failure at any time up to this one, and the annual pf means little".into());
+    } else if let (Some(annual), Some([low, high]), Verdict::Verified) =
+        (answer.annual, answer.annual_interval, answer.verdict)
+        && high - low > 4.0 * settings.tolerance * annual
+    {
+        answer.warnings.push(
+            "the annual pf is known less well than `tolerance` asks: see its interval".into(),
+        );
+    }
+}
+
+/// The first time at which the β of the probability that `of` gives falls below `target`. Between two
+/// cases β is taken as straight.
+fn crossed(curve: &[Moment], target: f64, of: fn(&Answer) -> Option<f64>) -> Option<f64> {
+    let betas: Vec<(f64, f64)> = curve
+        .iter()
+        .filter_map(|moment| Some((moment.time, Probability::of(of(moment.answer)?).beta)))
+        .collect();
+    let rank = betas.iter().position(|(_, beta)| *beta < target)?;
+    let ((time, beta), (earlier_time, earlier_beta)) = (betas[rank], betas[rank.saturating_sub(1)]);
+    let between = time - (time - earlier_time) * (target - beta) / (earlier_beta - beta);
+    Some(if between.is_finite() { between } else { time })
+}
