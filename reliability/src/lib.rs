@@ -34,6 +34,7 @@ pub mod roots;
 pub mod rounds;
 pub mod sampling;
 pub mod search;
+pub mod seismic;
 pub mod sensitivity;
 mod settings;
 mod special;
