@@ -4,10 +4,12 @@ pub mod cause;
 mod columns;
 pub mod detail;
 pub mod formula;
+pub mod fragility;
 pub mod handling;
 pub mod import;
 pub mod mesh;
 pub mod model;
+pub mod motion;
 pub mod number;
 pub mod remarks;
 pub mod result;
@@ -17,6 +19,7 @@ pub mod status;
 pub mod study;
 pub mod suggest;
 pub mod text;
+mod verdict;
 
 /// The version of betapoint.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

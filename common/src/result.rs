@@ -6,7 +6,9 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use crate::detail::{Convergence, Detail, FailedRun};
+use crate::fragility::Fragility;
 use crate::model::Digest;
+pub use crate::verdict::Verdict;
 
 /// The version of this layout. Fields are added without changing it.
 pub const FORMAT: u32 = 1;
@@ -40,6 +42,9 @@ pub struct StudyResult {
     /// The best design, if the study is an optimisation. The answers above are its.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub design: Option<Design>,
+    /// For each limit state and system, if the study has records. The answers above are then empty.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub fragility: IndexMap<String, Fragility>,
     /// How each output scatters, if the study asks. A sweep has them in its cases.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub outputs: IndexMap<String, Scatter>,
@@ -70,6 +75,7 @@ impl StudyResult {
     pub fn is_answered(&self) -> bool {
         let cases = self.sweep.iter().flat_map(|sweep| &sweep.cases).flat_map(Case::answers);
         self.answers().chain(cases).all(|(_, answer)| answer.verdict != Verdict::Unresolved)
+            && self.fragility.values().all(|fragility| fragility.verdict != Verdict::Unresolved)
             && self.design.as_ref().is_none_or(|design| design.status == DesignStatus::Optimal)
     }
 
@@ -92,38 +98,6 @@ pub struct Evaluations {
     pub rounds: u64,
     /// The points at which limit states were worked out, with or without the solver.
     pub points: u64,
-}
-
-/// How far an answer can be trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Verdict {
-    /// The 95% interval rests on runs of the true model, and is within the tolerance.
-    Verified,
-    /// The method has no error estimate.
-    Approximate,
-    /// No answer that can be stood behind.
-    Unresolved,
-}
-
-impl Verdict {
-    /// The less trusted of the two.
-    pub fn or_worse(self, other: Self) -> Self {
-        match (self, other) {
-            (Self::Unresolved, _) | (_, Self::Unresolved) => Self::Unresolved,
-            (Self::Approximate, _) | (_, Self::Approximate) => Self::Approximate,
-            (Self::Verified, Self::Verified) => Self::Verified,
-        }
-    }
-
-    /// The word in results.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Verified => "verified",
-            Self::Approximate => "approximate",
-            Self::Unresolved => "unresolved",
-        }
-    }
 }
 
 /// The answer for one limit state or system.

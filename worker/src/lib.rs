@@ -10,6 +10,7 @@ mod interface;
 mod jobs;
 mod keeper;
 mod programs;
+mod record;
 mod remote;
 mod repeats;
 mod runner;

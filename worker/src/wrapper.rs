@@ -9,7 +9,8 @@ use std::sync::Arc;
 
 use betapoint_common::handling::Handling;
 use betapoint_common::model::{
-    INPUTS_FILE, Interface, Limits, Model, Protocol, Template, TemplateError, groups, is_element,
+    INPUTS_FILE, Interface, Limits, Model, Protocol, RECORD, Template, TemplateError, groups,
+    is_element,
 };
 use betapoint_common::remarks::Doubt;
 use betapoint_common::run::{Outputs, RunKey};
@@ -20,6 +21,7 @@ use crate::extract::{ExtractError, Extractor};
 use crate::interface::{dakota, umbridge};
 use crate::keeper::{Exit, Launch};
 use crate::programs::Programs;
+use crate::record::Record;
 use crate::repeats::Crashes;
 use crate::{Fault, calculix, evidence};
 
@@ -113,13 +115,18 @@ impl Wrapper {
         task: &Task,
     ) -> Result<Vec<Launch>, StageError> {
         let (inputs, limits) = (&task.key.inputs.values(), task.limits);
+        let record = Record::of(&self.model, inputs);
+        let fields = record.as_ref().map(Record::fields);
         let render = |template: &Template, name: &str| {
             template
-                .render(&self.model.inputs, inputs)
+                .render_with(&self.model.inputs, inputs, fields.as_ref())
                 .map_err(|error| StageError::Template(name.into(), error))
         };
         fs::create_dir(folder)?;
         for (file, template) in self.model.files.iter().zip(&self.templates) {
+            if record.as_ref().is_some_and(|record| record.passes_over(&self.model, &file.path)) {
+                continue;
+            }
             let path = folder.join(&file.path);
             if let Some(parent) = path.parent().filter(|parent| *parent != folder) {
                 fs::create_dir_all(parent)?;
@@ -135,8 +142,12 @@ impl Wrapper {
                 fs::set_permissions(&path, Permissions::from_mode(0o755))?;
             }
         }
+        record.iter().try_for_each(|record| record.write_values(folder))?;
         if self.model.json_inputs {
             let entry = |(name, range): (&str, std::ops::Range<usize>)| {
+                if let Some(fields) = fields.as_ref().filter(|_| name == RECORD) {
+                    return format!("\"{name}\": {fields}");
+                }
                 let values: Vec<String> =
                     inputs[range.clone()].iter().copied().map(number::written).collect();
                 let (open, close) =

@@ -4,6 +4,7 @@ mod bundle;
 mod formatted;
 mod interface;
 mod program;
+mod record;
 mod rule;
 mod template;
 
@@ -13,6 +14,7 @@ use std::time::Duration;
 pub use bundle::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES};
 pub use interface::{Interface, Protocol, Server};
 pub use program::Program;
+pub use record::{INTENSITY, RECORD, RECORD_SCALE, RECORD_VALUES_FILE, RecordFile};
 pub use rule::{Choice, Each, FailurePattern, Output, Pick, Rule};
 use serde::{Deserialize, Serialize};
 pub(crate) use template::MOST_BYTES as MOST_TEMPLATE_BYTES;
@@ -70,6 +72,9 @@ pub struct Model {
     /// Whether a Dakota driver gets its parameters in the APREPRO format.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub aprepro: bool,
+    /// The ground motions among `files`. A run has the one whose number is its input [`RECORD`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub records: Vec<RecordFile>,
 }
 
 impl Model {
@@ -101,6 +106,7 @@ impl Model {
             ("mesh", self.mesh != earlier.mesh),
             ("version", self.version != earlier.version),
             ("aprepro", self.aprepro != earlier.aprepro),
+            ("records", self.records != earlier.records),
             ("env", self.env != earlier.env),
             ("inputs", (&self.inputs, self.json_inputs) != (&earlier.inputs, earlier.json_inputs)),
             ("outputs", self.outputs != earlier.outputs),

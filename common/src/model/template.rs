@@ -11,7 +11,7 @@ use minijinja::value::ValueKind;
 use minijinja::{AutoEscape, Environment, Error, ErrorKind, UndefinedBehavior, Value};
 use regex::Regex;
 
-use super::{formatted, groups, is_element};
+use super::{RECORD, formatted, groups, is_element};
 use crate::{formula, number, text};
 
 /// The last 256 code points stand for hidden bytes.
@@ -107,12 +107,25 @@ impl Template {
 
     /// The file with `values` filled in.
     pub fn render(&self, names: &[String], values: &[f64]) -> Result<Vec<u8>, TemplateError> {
+        self.render_with(names, values, None)
+    }
+
+    /// The same, where [`RECORD`] stands for a `record` with fields.
+    pub fn render_with(
+        &self,
+        names: &[String],
+        values: &[f64],
+        record: Option<&serde_json::Value>,
+    ) -> Result<Vec<u8>, TemplateError> {
         let value =
             |range: std::ops::Range<usize>| match values.get(range.clone()).unwrap_or_default() {
                 &[single] if !is_element(&names[range.start]) => Value::from(single),
                 list => Value::from(list.to_vec()),
             };
-        let context = Value::from_pairs(groups(names).map(|(name, range)| (name, value(range))));
+        let context = Value::from_pairs(groups(names).map(|(name, range)| match record {
+            Some(record) if name == RECORD => (name, minijinja::value::Serde(record).into()),
+            Some(_) | None => (name, value(range)),
+        }));
         let mut sink = Limited(Vec::new());
         self.environment.get_template(NAME)?.render_captured_to(context, &mut sink)?;
         let text = String::from_utf8_lossy(&sink.0);

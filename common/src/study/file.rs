@@ -50,6 +50,10 @@ pub struct StudyFile {
     pub sweep: Option<SweepTable>,
     /// Makes the study an optimisation.
     pub design: Option<DesignTable>,
+    /// A suite of ground motions.
+    pub records: Option<RecordsTable>,
+    /// Finds the intensity at which each of those brings each limit state about.
+    pub fragility: Option<FragilityTable>,
     #[serde(skip)]
     pub lines: Arc<Lines>,
     #[serde(skip)]
@@ -121,6 +125,41 @@ pub struct HistoryEntry {
     /// The columns of a spectrum.
     pub ranges: Option<Number>,
     pub cycles: Option<Number>,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub struct RecordsTable {
+    pub files: Names,
+    /// `sa` or `pga`.
+    pub intensity: Option<String>,
+    /// Of `sa`, in seconds.
+    pub period: Option<Number>,
+    /// Of `sa`, as a ratio.
+    pub damping: Option<Number>,
+    /// The time between the values of files that do not say.
+    pub dt: Option<Number>,
+    /// Their unit, such as `m/s2`, if it is not g.
+    pub unit: Option<String>,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a name such as \"records/*.AT2\", or a list of them")]
+pub enum Names {
+    One(String),
+    Several(Vec<String>),
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table")]
+pub struct FragilityTable {
+    /// The range of intensities, in g.
+    pub from: Number,
+    pub to: Number,
+    /// A file of intensities and their annual rates of exceedance.
+    pub hazard: Option<String>,
+    /// The fewest samples of the structure for each record.
+    pub samples: Option<Number>,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]

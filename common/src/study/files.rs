@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 
+use super::data::Record;
 use super::error::{Fault, Place};
 use super::file::ModelTable;
-use crate::model::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES, Output};
+use crate::model::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES, Output, RecordFile};
 use crate::text;
 
 /// Endings of the scripts that interpreters take as an argument.
@@ -68,7 +69,11 @@ fn template_path(place: &Place, table: &ModelTable, name: &str) -> Result<InnerP
 
 /// The files and folders that `name` stands for, each with its place in a run's folder. What
 /// `folder/*` finds goes to the top of that, as Dakota does with its `templatedir/*`.
-fn matching(place: &Place, folder: &Path, name: &str) -> Result<Vec<(PathBuf, InnerPath)>, Fault> {
+pub fn matching(
+    place: &Place,
+    folder: &Path,
+    name: &str,
+) -> Result<Vec<(PathBuf, InnerPath)>, Fault> {
     if !name.contains(['*', '?', '[']) || folder.join(name).exists() {
         return Ok(vec![(folder.join(name), inner(place, name)?)]);
     }
@@ -82,7 +87,7 @@ fn matching(place: &Place, folder: &Path, name: &str) -> Result<Vec<(PathBuf, In
         )
     })?;
     // The search drops a leading `./`.
-    let plain: PathBuf = folder.components().filter(|part| *part != Component::CurDir).collect();
+    let plain = without_dots(folder);
     let mut all = Vec::new();
     for source in found.take(MAX_FILES + 1) {
         let source = source.map_err(|error| unreadable(place, error.path())(error.into()))?;
@@ -106,6 +111,11 @@ fn matching(place: &Place, folder: &Path, name: &str) -> Result<Vec<(PathBuf, In
     Ok(all)
 }
 
+/// `path` without its parts that are `.`.
+pub fn without_dots(path: &Path) -> PathBuf {
+    path.components().filter(|part| *part != Component::CurDir).collect()
+}
+
 /// Python and betapoint write these, and they would change the digest.
 fn is_written_by_itself(name: &str) -> bool {
     name == "__pycache__" || name.ends_with(".campaign")
@@ -119,6 +129,23 @@ fn is_study(path: &Path) -> bool {
 }
 
 impl Files {
+    /// Adds a ground motion, and gives it as the workers are to know it.
+    pub fn add_record(
+        &mut self,
+        folder: &Path,
+        Record { name, file, .. }: &Record,
+    ) -> Result<RecordFile, Fault> {
+        let is_listed = self.bundled.contains_key(&file.path);
+        self.add(
+            &Place::of("records").key("files"),
+            &folder.join(name),
+            file.path.clone(),
+            false,
+            0,
+        )?;
+        Ok(RecordFile { is_listed, ..file.clone() })
+    }
+
     /// Adds the script or program that a command's `word` names, and gives the word as runs see it.
     fn add_word(
         &mut self,

@@ -15,6 +15,7 @@ mod fields;
 mod file;
 mod files;
 mod form;
+mod fragility;
 mod handling;
 mod histories;
 mod inputs;
@@ -25,6 +26,7 @@ mod outputs;
 mod places;
 mod plan;
 mod problem;
+mod records;
 mod rules;
 mod samples;
 mod schema;
@@ -44,7 +46,7 @@ pub use analysis::Analysis;
 use attached::{Attached, Origin, Texts};
 use betapoint_reliability::Polyline;
 use betapoint_reliability::fatigue::Spectrum;
-pub use data::Sample;
+pub use data::{Record, Sample, Seismic};
 pub use error::{Source, StudyError};
 pub use fields::Field;
 use indexmap::IndexMap;
@@ -143,6 +145,11 @@ impl Study {
             .map(|(_, text)| text.as_str())
     }
 
+    /// Its records, if it asks for a fragility. Its limit states are then damage states.
+    pub fn seismic(&self) -> Option<&Seismic> {
+        self.file.data.seismic.as_deref()
+    }
+
     /// Its histories, counted.
     pub fn histories(&self) -> impl Iterator<Item = (&String, &Spectrum)> {
         self.file.data.histories.iter().map(|(name, spectrum)| (name, &**spectrum))
@@ -218,7 +225,7 @@ impl Study {
                 field_points::read(name, entry, attached).map_err(|fault| source.explain(fault))?,
             );
         }
-        file.data = read_data(&file, attached)
+        file.data = read_data(&mut file, attached)
             .map_err(|fault| source.explain(fault.among(&file.lines)))?
             .into();
         let parameters =
@@ -277,10 +284,14 @@ impl Study {
     }
 }
 
-fn read_data(file: &file::StudyFile, attached: &mut Attached) -> Result<data::Data, error::Fault> {
+fn read_data(
+    file: &mut file::StudyFile,
+    attached: &mut Attached,
+) -> Result<data::Data, error::Fault> {
     Ok(data::Data {
         samples: samples::read(file, attached)?,
         histories: histories::read(file, attached)?,
         tables: histories::tables(file, attached)?,
+        seismic: fragility::read(file, attached)?.map(Arc::new),
     })
 }

@@ -13,8 +13,8 @@ use super::scope::{Scope, named};
 use super::{files, handling, interface, outputs};
 use crate::handling::Handling;
 use crate::model::{
-    DAKOTA_RESULTS_FILE, Digest, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output, Protocol,
-    Template,
+    DAKOTA_RESULTS_FILE, Digest, INTENSITY, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output,
+    Protocol, RECORD, RECORD_SCALE, Template,
 };
 use crate::run::Failure;
 use crate::{suggest, text};
@@ -132,7 +132,10 @@ fn model(
     protocol: Option<Protocol>,
     folder: &Path,
 ) -> Result<(Model, BTreeMap<Digest, PathBuf>), Fault> {
-    let files = files::collect(table, folder, &outputs)?;
+    let mut files = files::collect(table, folder, &outputs)?;
+    let records = file.data.seismic.iter().flat_map(|seismic| &seismic.records);
+    let records =
+        records.map(|record| files.add_record(folder, record)).collect::<Result<_, _>>()?;
     if protocol.is_some() && files.bundled.keys().any(|path| path.as_str() == DAKOTA_RESULTS_FILE) {
         return Err(Place::of("model").key("files").fault(
             format!("`{DAKOTA_RESULTS_FILE}` is sent to the driver, which is to write it"),
@@ -175,6 +178,7 @@ fn model(
         calculix_checks: table.calculix_checks.unwrap_or(true),
         version: table.version.as_ref().map(Number::to_string),
         aprepro: table.aprepro,
+        records,
     };
     Ok((model, sources))
 }
@@ -215,6 +219,9 @@ fn inputs(
         );
     }
 
+    let of_record = Vec::from_iter(
+        file.records.iter().flat_map(|_| [INTENSITY, RECORD, RECORD_SCALE].map(String::from)),
+    );
     let mut used = BTreeSet::new();
     let listed: Option<BTreeSet<&String>> =
         table.inputs.as_ref().map(|inputs| inputs.iter().collect());
@@ -241,7 +248,9 @@ fn inputs(
                 return Err(
                     place.fault(format!("{label}, line {line}: unknown name `{name}`"), help)
                 );
-            } else if listed.as_ref().is_some_and(|inputs| !inputs.contains(&name)) {
+            } else if listed.as_ref().is_some_and(|inputs| !inputs.contains(&name))
+                && !of_record.contains(&name)
+            {
                 return Err(place.fault(
                     format!("{label}, line {line}: `{name}` is not among `inputs`"),
                     "add it there",
@@ -252,7 +261,7 @@ fn inputs(
     }
     let templated = !table.templates.is_empty() || !used.is_empty();
     let design = file.design.iter().flat_map(|design| design.variables.keys());
-    let names: IndexSet<&String> = match (&table.inputs, protocol) {
+    let mut names: IndexSet<&String> = match (&table.inputs, protocol) {
         (Some(inputs), _) => inputs.iter().collect(),
         // Dakota lists design, uncertain and state variables, in that order.
         (None, Some(Protocol::Dakota)) => {
@@ -262,10 +271,15 @@ fn inputs(
         (None, None) if templated => used.iter().collect(),
         (None, None) => values().collect(),
     };
-    Ok((
-        names.into_iter().cloned().collect(),
-        protocol.is_none() && (table.inputs.is_some() || !templated),
-    ))
+    let as_json = protocol.is_none() && (table.inputs.is_some() || !templated);
+    if !of_record.is_empty() && !used.contains(RECORD) && !as_json && protocol.is_none() {
+        return Err(place.bad_key(
+            "the solver is not told its record",
+            "use {{ record.file }} or {{ record.values }}, and {{ record.scale }}, in the command or a template",
+        ));
+    }
+    names.extend(&of_record);
+    Ok((names.into_iter().cloned().collect(), as_json))
 }
 
 /// Seconds, or text such as `1h 30m`.
