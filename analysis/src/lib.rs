@@ -9,6 +9,7 @@ mod case;
 mod design;
 mod events;
 mod fields;
+mod fragility;
 mod gradients;
 mod imports;
 mod life;
@@ -55,7 +56,12 @@ pub fn first_order_pf(study: &Study) -> Option<f64> {
 pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> {
     let (session, memory) = (Session::new(runner, study), Memory::open(runner, study)?);
     let context = Context { study, session: &session, memory: &memory };
+    let mut fragility = Default::default();
     let outcome = session.drive(async {
+        if let Some(seismic) = study.seismic() {
+            fragility = fragility::analyse(context, seismic).await;
+            return (Case::default(), None, None);
+        }
         let single = std::slice::from_ref(&study.problem);
         match &study.plan {
             Plan::Single => {
@@ -93,6 +99,7 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         systems: case.systems,
         sweep,
         design,
+        fragility,
         outputs: case.outputs,
         target_beta: study.target_beta(),
         fits: study.problem.fits(),

@@ -18,6 +18,8 @@ pub const REPORT_FILE: &str = "report.html";
 const PREVIOUS_FILE: &str = "result.previous.json";
 /// A sweep's curves.
 const SWEEP_FILE: &str = "sweep.csv";
+/// A fragility's curves, and its capacities.
+const FRAGILITY_FILES: [&str; 2] = ["fragility.csv", "capacities.csv"];
 const FOLDERS: [&str; 2] = [MAPS_FOLDER, FIELDS_FOLDER];
 
 /// If an analysis stops early, the last one's files must not pass for its own.
@@ -37,7 +39,14 @@ pub fn tables(folder: &Path) -> Vec<String> {
             .is_some_and(|(inner, name)| FOLDERS.contains(&inner) && !name.contains('/'))
     });
     let sweep = result.sweep.as_ref().map(|_| SWEEP_FILE.into());
-    named.cloned().chain(sweep).filter(|name| folder.join(name).is_file()).collect()
+    let fragility =
+        FRAGILITY_FILES.into_iter().filter(|_| !result.fragility.is_empty()).map(String::from);
+    named
+        .cloned()
+        .chain(sweep)
+        .chain(fragility)
+        .filter(|name| folder.join(name).is_file())
+        .collect()
 }
 
 /// The content of the table called `name`. The error says which there are.
@@ -47,7 +56,7 @@ pub fn table(folder: &Path, name: &str) -> Result<fs::File, String> {
             fs::File::open(folder.join(name)).map_err(|error| error.to_string())
         }
         known if known.is_empty() => {
-            Err("the campaign has no tables: a sweep, a map or a field makes them, at its end"
+            Err("the campaign has no tables: a sweep, a fragility, a map or a field makes them, at its end"
                 .into())
         }
         known => Err(format!("the campaign has no table `{name}`; it has {}", known.join(", "))),
@@ -77,6 +86,10 @@ pub(crate) fn write_all(folder: &Path, study: &Study, result: &StudyResult) -> R
     write(REPORT_FILE, Ok(betapoint_report::finished_page(study, result, &now()).into()))?;
     if let Some(sweep) = &result.sweep {
         write(SWEEP_FILE, betapoint_report::sweep_csv(sweep))?;
+    }
+    if !result.fragility.is_empty() {
+        write(FRAGILITY_FILES[0], betapoint_report::curves_csv(&result.fragility))?;
+        write(FRAGILITY_FILES[1], betapoint_report::capacities_csv(&result.fragility))?;
     }
     for (_, answer) in result.answers() {
         for (name, field) in answer.fields.values().zip(&answer.detail.fields) {

@@ -44,7 +44,10 @@ pub fn trial(study: &Study, outputs: Option<&Outputs>) -> String {
         };
         rows.push(row(["limit state", name, &number(g), side]));
     }
-    format!("With every variable at its median:\n{}", table("  ", &rows))
+    let record = study
+        .seismic()
+        .map_or(String::new(), |seismic| format!(", and record 1 at {} g", seismic.range[0]));
+    format!("With every variable at its median{record}:\n{}", table("  ", &rows))
 }
 
 /// The inputs and any outputs of one run, at the point that is called `place`.
@@ -136,6 +139,7 @@ pub(crate) fn tables(study: &Study) -> Vec<(bool, Vec<Vec<String>>)> {
         (true, fits(study)),
         (true, fields(study)),
         (true, correlations(study)),
+        (true, records(study)),
         (true, histories(study)),
         (true, curves(study)),
         (false, model(study)),
@@ -226,6 +230,26 @@ fn correlations(study: &Study) -> Vec<Vec<String>> {
     if let more @ 1.. = joint.correlations().len().saturating_sub(MOST_PAIRS) {
         rows.push(row([&format!("and {more} more"), "", ""]));
     }
+    rows
+}
+
+fn records(study: &Study) -> Vec<Vec<String>> {
+    let Some(seismic) = study.seismic() else { return Vec::new() };
+    let mut rows = vec![row(["record", "file", "values", "dt", "PGA in g"])];
+    for (record, rank) in seismic.records.iter().zip(1usize..) {
+        rows.push(row([
+            &rank.to_string(),
+            &record.name,
+            &record.file.count.to_string(),
+            &record.file.step.to_string(),
+            &number(record.peak),
+        ]));
+    }
+    let intensities = seismic
+        .records
+        .iter()
+        .map(|record| (seismic.measure != "PGA").then(|| number(record.intensity)));
+    add_column(&mut rows, &format!("{} in g", seismic.measure), intensities);
     rows
 }
 

@@ -1,7 +1,8 @@
 //! What a study is likely to cost.
 
-use betapoint_common::study::{OnFailure, Plan, Solver, Study};
+use betapoint_common::study::{OnFailure, Plan, Seismic, Solver, Study};
 use betapoint_reliability::methods::{Cost, Method};
+use betapoint_reliability::seismic::Search;
 
 use crate::layout::counted;
 
@@ -24,6 +25,9 @@ pub fn planned(study: &Study) -> String {
     let Some(solver) = &study.solver else {
         return format!("Planned: {subject}; formulas only, so no solver runs.\n");
     };
+    if let Some(seismic) = study.seismic() {
+        return of_fragility(study, seismic);
+    }
     let Cost { runs, rounds } = cost(study, solver);
     let mut text = format!(
         "Planned: {subject}, about {} in {}; never more than {most} (`max_evaluations`).\n",
@@ -61,6 +65,30 @@ pub fn planned(study: &Study) -> String {
         };
     }
     text
+}
+
+fn of_fragility(study: &Study, seismic: &Seismic) -> String {
+    /// For a capacity, and for each further damage state's.
+    const RUNS: [f64; 2] = [4.4, 3.0];
+    let (problem, analysis, records) = (&study.problem, &study.analysis, seismic.records.len());
+    let states = problem.limit_states.len();
+    let samples = Search::new(
+        records,
+        states,
+        problem.variables.len(),
+        seismic.range,
+        seismic.samples,
+        analysis.settings.seed,
+    )
+    .samples();
+    format!(
+        "Planned: {} under {}, with {} of the structure for each; about {:.0} solver runs in 8 rounds, and never more than {} (`max_evaluations`).\n",
+        counted(states as u64, "damage state"),
+        counted(records as u64, "record"),
+        counted(samples as u64, "sample"),
+        (records * samples) as f64 * (RUNS[0] + RUNS[1] * (states - 1) as f64),
+        analysis.max_runs,
+    )
 }
 
 fn cost(study: &Study, solver: &Solver) -> Cost {

@@ -3,6 +3,7 @@
 mod check;
 mod cost;
 mod export;
+mod fragility;
 mod layout;
 mod maps;
 mod outputs;
@@ -13,6 +14,7 @@ mod summary;
 
 pub use check::{gradients, inspected, negatives, trial, understood};
 pub use export::RunsCsv;
+pub use fragility::{capacities_csv, curves_csv};
 pub use layout::{counted, plain};
 pub use maps::{field_csv, map_csv, map_vtk};
 pub use page::{finished_page, page, unfinished_page};

@@ -19,6 +19,7 @@ pub fn summary(result: &StudyResult) -> String {
     blocks.extend(
         result.sweep.iter().flat_map(|sweep| crate::plans::sweep(sweep, result.target_beta)),
     );
+    blocks.extend(crate::fragility::summary(&result.fragility, result.target_beta));
     blocks.extend(result.answers().next().map(|_| answers(result)));
     blocks.extend(result.answers().flat_map(|(name, answer)| design_points(name, answer)));
 

@@ -5,6 +5,7 @@
 
 mod answers;
 mod chart;
+mod fragility;
 mod plans;
 mod record;
 
@@ -64,7 +65,12 @@ fn of_result(study: Option<&Study>, result: &StudyResult, when: Option<&str>) ->
     blocks.extend(
         result.answers().map(|(name, answer)| answers::card(name, answer, result.target_beta)),
     );
+    blocks.extend(
+        result.fragility.iter().map(|(name, own)| fragility::card(name, own, result.target_beta)),
+    );
     blocks.extend(result.warnings.iter().cloned().map(Block::Warning));
+    blocks.extend(result.fragility.iter().flat_map(|(name, own)| fragility::section(name, own)));
+    blocks.extend(study.and_then(Study::seismic).into_iter().flat_map(fragility::hazard));
     blocks.extend(result.sweep.iter().flat_map(|sweep| plans::sweep(sweep, result.target_beta)));
     blocks.extend(result.design.iter().flat_map(plans::design));
     blocks.extend(result.answers().flat_map(|(name, answer)| answers::section(name, answer)));

@@ -50,8 +50,13 @@ pub fn failures(count: u64, causes: &BTreeMap<String, u64>, runs: &[FailedRun]) 
 
 pub fn inputs(study: &Study) -> Vec<Block> {
     let mut blocks = vec![Block::Heading("The inputs, as understood".into())];
-    let parameters =
-        study.problem.parameters.iter().map(|(name, value)| row([name, &value.to_string()]));
+    let of_runs = study.seismic().map(|seismic| seismic.parameters(0, 1.0)).unwrap_or_default();
+    let parameters = study
+        .problem
+        .parameters
+        .iter()
+        .filter(|(name, _)| !of_runs.contains_key(*name))
+        .map(|(name, value)| row([name, &value.to_string()]));
     let entries = |section: &str| {
         let entries = study.document[section].as_object().into_iter().flatten();
         entries.map(|(name, formula)| {
