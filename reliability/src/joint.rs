@@ -50,6 +50,10 @@ pub trait Conditional: std::fmt::Debug + Send + Sync {
     fn to_physical(&self, earlier: &[f64], u: f64) -> f64;
     /// The inverse.
     fn to_standard(&self, earlier: &[f64], x: f64) -> f64;
+    /// Whether it is the same whatever the earlier variables are.
+    fn is_independent(&self) -> bool {
+        false
+    }
 }
 
 /// Marginals joined by a Gaussian copula: the Nataf model (Liu and Der Kiureghian 1989, 2.4).
@@ -215,20 +219,23 @@ impl Joint {
 
     /// Maps `count` points in place. They are stored variable after variable.
     pub fn map_to_physical(&self, columns: &mut [f64], count: usize) {
-        self.map(columns, count, |variable, column| {
-            self.marginals[variable].map_to_physical(column)
-        });
+        self.map(columns, count, &[]);
     }
 
     /// The same to about nine digits, through tables. It is for millions of points.
     pub fn map_quickly(&self, columns: &mut [f64], count: usize) {
-        let tables = self.tables.get_or_init(|| self.marginals.iter().map(Tabulated::of).collect());
-        self.map(columns, count, |variable, column| match &tables[variable] {
-            Some(table) => column.iter_mut().for_each(|u| {
-                *u = table.at(*u).unwrap_or_else(|| self.marginals[variable].to_physical(*u))
-            }),
-            None => self.marginals[variable].map_to_physical(column),
+        let tables = self.tables.get_or_init(|| {
+            let mut tables: Vec<_> = self.marginals.iter().map(Tabulated::of).collect();
+            for (variable, conditional) in
+                self.conditionals.iter().filter(|(_, own)| own.is_independent())
+            {
+                let earlier = vec![0.0; *variable];
+                tables[*variable] =
+                    Some(Tabulated::of_any(&|u| conditional.to_physical(&earlier, u)));
+            }
+            tables
         });
+        self.map(columns, count, tables);
     }
 
     /// Maps `count` points in place to each variable's own standard normal, which is correlated
@@ -246,18 +253,29 @@ impl Joint {
         }
     }
 
-    fn map(&self, columns: &mut [f64], count: usize, marginal: impl Fn(usize, &mut [f64])) {
+    /// Uses such `tables` as there are.
+    fn map(&self, columns: &mut [f64], count: usize, tables: &[Option<Tabulated>]) {
         self.correlate(columns, count);
-        columns
-            .chunks_mut(count.max(1))
-            .enumerate()
-            .for_each(|(variable, column)| marginal(variable, column));
-        for (variable, conditional) in &self.conditionals {
-            for row in 0..count {
-                let earlier: Vec<f64> =
-                    (0..*variable).map(|other| columns[other * count + row]).collect();
-                let own = &mut columns[variable * count + row];
-                *own = conditional.to_physical(&earlier, *own);
+        let (table, mut conditionals) =
+            (|variable: usize| tables.get(variable)?.as_ref(), self.conditionals.iter().peekable());
+        for (variable, marginal) in self.marginals.iter().enumerate() {
+            let (before, rest) = columns.split_at_mut(variable * count);
+            let column = &mut rest[..count];
+            match (conditionals.next_if(|(own, _)| *own == variable), table(variable)) {
+                (None, None) => marginal.map_to_physical(column),
+                (None, Some(table)) => column
+                    .iter_mut()
+                    .for_each(|u| *u = table.at(*u).unwrap_or_else(|| marginal.to_physical(*u))),
+                (Some((_, conditional)), table) => {
+                    for (row, u) in column.iter_mut().enumerate() {
+                        let earlier = || {
+                            before.iter().skip(row).step_by(count).copied().collect::<Vec<f64>>()
+                        };
+                        *u = table
+                            .and_then(|table| table.at(*u))
+                            .unwrap_or_else(|| conditional.to_physical(&earlier(), *u));
+                    }
+                }
             }
         }
     }

@@ -5,9 +5,11 @@
 //! surrogate, and takes the correction and the interval of the anchors that are near it in β.
 
 use std::collections::HashMap;
+use std::f64::consts::SQRT_2;
 use std::sync::Arc;
 
 use betapoint_common::study::Problem;
+use betapoint_reliability::methods::Settings;
 use betapoint_reliability::random::Seed;
 use betapoint_reliability::{Estimate, Probability, Standing, Unresolved};
 
@@ -21,6 +23,9 @@ const REACH: f64 = 1.0;
 const PLANNED_REACH: f64 = 0.8;
 /// A case with a higher β than this, a pf of 1e-9, matters to no target, and is not worth runs.
 const REMOTE: f64 = 6.0;
+
+/// The share of `tolerance` for the tests. The rest is for sampling the surrogate.
+const SHARE_OF_TOLERANCE: f64 = 0.95;
 
 /// A tested case, beside what the surrogate alone makes of it.
 struct Anchor<'a> {
@@ -47,6 +52,15 @@ impl Cases<'_> {
     }
 
     pub(super) async fn by_anchors(self, asked: &[Asked]) -> HashMap<Asked, Shared> {
+        let settings = Settings {
+            tolerance: SHARE_OF_TOLERANCE * self.settings.tolerance,
+            ..self.settings.clone()
+        };
+        Cases { settings: &settings, ..self }.in_stages(asked).await
+    }
+
+    /// The last case shows where the others lie, and so which of them to test.
+    async fn in_stages(self, asked: &[Asked]) -> HashMap<Asked, Shared> {
         let (last, earlier): (Vec<Asked>, Vec<Asked>) =
             asked.iter().partition(|one| one.case + 1 == self.problems.len());
         let mut all = self.tested(&last).await;
@@ -186,7 +200,15 @@ fn lean_on(anchors: &[Anchor], estimate: &mut Estimate) {
     let correction = anchors.iter().map(|anchor| weight(anchor) * anchor.correction).sum::<f64>()
         / anchors.iter().map(weight).sum::<f64>();
     let probability = Probability::of(own.pf * correction);
-    let interval = nearest.ends.map(|end| (end * probability.pf).min(1.0));
+    // The surrogate has been sampled here, and at the anchor.
+    let sampling = match estimate.standing {
+        Standing::Verified(_, [low, high]) | Standing::Wide(_, [low, high], _) => {
+            SQRT_2 * 0.5 * (high - low) / own.pf
+        }
+        Standing::Approximate(_) | Standing::Unresolved(_) => 0.0,
+    };
+    let [below, above] = nearest.ends.map(|end| end.ln().hypot(sampling).exp());
+    let interval = [probability.pf / below, (probability.pf * above).min(1.0)];
     estimate.standing = match (nearest.shortfall, &estimate.standing) {
         (Some(reason), _) | (None, Standing::Wide(_, _, reason)) => {
             Standing::Wide(Some(probability), interval, reason.clone())

@@ -44,6 +44,8 @@ pub struct Custom {
     pub cdf: Program,
     /// The ends of the range on which the formula holds.
     pub bounds: [Program; 2],
+    /// Whether they use no earlier variable.
+    pub is_independent: bool,
 }
 
 impl Custom {
@@ -84,11 +86,20 @@ impl Conditional for Custom {
             (false, false) => t.sinh(),
         };
         let p = normal::cdf(u.clamp(-FARTHEST, FARTHEST));
-        roots::of_increasing(|t| self.at(earlier, place(t)) - p, 0.0, 0.5).map_or(f64::NAN, place)
+        let (mut columns, mut stack) = ([earlier, &[0.0]].concat(), Vec::new());
+        let gap = |t: f64| {
+            columns[earlier.len()] = place(t);
+            self.cdf.evaluate(&columns, 1, &mut stack)[0] - p
+        };
+        roots::of_increasing(gap, 0.0, 0.5).map_or(f64::NAN, place)
     }
 
     fn to_standard(&self, earlier: &[f64], x: f64) -> f64 {
         let [lower, upper] = self.bounds.each_ref().map(|bound| value(bound, earlier));
         Tails::from_below(self.at(earlier, x.max(lower).min(upper))).standard()
+    }
+
+    fn is_independent(&self) -> bool {
+        self.is_independent
     }
 }

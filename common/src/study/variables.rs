@@ -306,7 +306,12 @@ fn custom(
     let bounds = [("lower", f64::NEG_INFINITY), ("upper", f64::INFINITY)]
         .map(|(key, end)| parameters.swap_remove(key).unwrap_or(Program::constant(end)));
     let circular = bounds.iter().flat_map(Program::columns).any(|column| column == medians.len());
-    let custom = Custom { cdf, bounds };
+    let is_independent = bounds
+        .iter()
+        .chain([&cdf])
+        .flat_map(Program::columns)
+        .all(|column| column >= medians.len());
+    let custom = Custom { cdf, bounds, is_independent };
     let flaw = if circular {
         Some("a bound depends on the variable itself".into())
     } else {

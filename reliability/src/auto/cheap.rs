@@ -40,10 +40,17 @@ impl Cheap {
         Self { parts, cut_sets, dimension }
     }
 
-    /// What `auto` makes of it, as if it were the true model.
+    /// Its probability and design points, as if it were the true model.
     pub fn estimate(&self, joint: &Joint, settings: &Settings, interrupt: Interrupt) -> Estimate {
         let parts: Vec<&dyn Direct> = self.parts.iter().map(Box::as_ref).collect();
-        formula::integrate(&parts, &self.cut_sets, joint, settings, interrupt).0
+        formula::sketch(
+            &parts,
+            &self.cut_sets,
+            joint,
+            settings,
+            self.effort(0.1 * settings.tolerance),
+            interrupt,
+        )
     }
 
     /// Its probability to about 10%, or 0 if no failure is found.

@@ -5,8 +5,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::event::{Event, Reading};
 use super::forecast::Forecast;
 use super::model::{AtPoints, Formulas, Target};
-use super::record::Track;
+use super::record::{Finding, Track};
+use super::survey::Survey;
 use super::{answer, assess, story};
+use crate::integrator::Effort;
 use crate::settings::Settings;
 use crate::surrogate::{Coordinates, Fitting, Surrogate, Tunings};
 use crate::{Direct, Estimate, Interrupt, Joint};
@@ -35,18 +37,8 @@ pub fn integrate(
     settings: &Settings,
     interrupt: Interrupt,
 ) -> (Estimate, usize) {
-    let (points, coordinates) = (AtomicUsize::new(0), Coordinates::default());
-    let surrogate =
-        Surrogate::new(&coordinates, 0, &[], &Tunings::default(), Fitting::Keep, &interrupt);
-    let formulas = Box::new(Plain { parts, coordinates, points: &points });
-    let forecast = Forecast::new(
-        formulas,
-        surrogate.into(),
-        joint.dimension(),
-        &target.concat(),
-        &[],
-        interrupt,
-    );
+    let points = AtomicUsize::new(0);
+    let forecast = forecast(parts, target, joint, &points, interrupt);
     let mut tracks = vec![Track::new(0, 0, Event::failure_of(target, Reading::AsFailure))];
     let assessment = assess::events(
         std::slice::from_ref(&forecast),
@@ -72,6 +64,38 @@ pub fn integrate(
         estimate.steps.extend(story::readings(&assessment.findings(0)));
     }
     (estimate, points.load(Ordering::Relaxed))
+}
+
+/// The same with less `effort`, and without the approximations at its design points.
+pub fn sketch(
+    parts: &[&dyn Direct],
+    target: &Target,
+    joint: &Joint,
+    settings: &Settings,
+    effort: Effort,
+    interrupt: Interrupt,
+) -> Estimate {
+    let points = AtomicUsize::new(0);
+    let forecast = forecast(parts, target, joint, &points, interrupt);
+    let track = Track::new(0, 0, Event::failure_of(target, Reading::AsFailure));
+    let survey = Survey::of(&forecast, &track.event, &[], effort, settings.seed);
+    let findings = [(&survey.event, Finding::of(&forecast, &survey, &track))];
+    answer::sketch(&forecast, joint, &survey, answer::standing(&findings, settings.tolerance, None))
+}
+
+/// One with no surrogate, which counts its `points`.
+fn forecast<'a>(
+    parts: &'a [&'a dyn Direct],
+    target: &Target,
+    joint: &Joint,
+    points: &'a AtomicUsize,
+    interrupt: Interrupt,
+) -> Forecast<'a> {
+    let coordinates = Coordinates::default();
+    let surrogate =
+        Surrogate::new(&coordinates, 0, &[], &Tunings::default(), Fitting::Keep, &interrupt);
+    let formulas = Box::new(Plain { parts, coordinates, points });
+    Forecast::new(formulas, surrogate.into(), joint.dimension(), &target.concat(), &[], interrupt)
 }
 
 impl Formulas for Plain<'_> {

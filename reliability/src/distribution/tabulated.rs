@@ -18,15 +18,33 @@ impl Tabulated {
         {
             return None;
         }
+        Some(Self::of_smooth(&|u| marginal.to_physical(u)))
+    }
+
+    /// For a `map` that may have kinks and jumps. The cells around those are left out.
+    pub fn of_any(map: &dyn Fn(f64) -> f64) -> Self {
+        /// The error that is allowed in the middle of a cell, relative to the rise over it.
+        const ERROR: f64 = 1e-5;
+        let mut table = Self::of_smooth(map);
+        for ([a, b, c, d], cell) in table.0.iter_mut().zip(0..) {
+            let error = *a + *b / 2.0 + *c / 4.0 + *d / 8.0
+                - map((f64::from(cell) + 0.5) / PER_UNIT - REACH);
+            if error.abs() > ERROR * (*b + *c + *d).abs() + 1e-14 * a.abs() {
+                *a = f64::NAN;
+            }
+        }
+        table
+    }
+
+    fn of_smooth(map: &dyn Fn(f64) -> f64) -> Self {
         let cells = (2.0 * REACH * PER_UNIT) as i32;
-        let nodes: Vec<f64> = (-1..=cells + 1)
-            .map(|i| marginal.to_physical(f64::from(i) / PER_UNIT - REACH))
-            .collect();
+        let nodes: Vec<f64> =
+            (-1..=cells + 1).map(|i| map(f64::from(i) / PER_UNIT - REACH)).collect();
         let cubic = |&[a, b, c, d]: &[f64; 4]| {
             let (second, third) = (0.5 * (a - b + c - b), (d - a) / 6.0 + 0.5 * (b - c));
             [b, c - b - second - third, second, third]
         };
-        Some(Self(nodes.array_windows().map(cubic).collect()))
+        Self(nodes.array_windows().map(cubic).collect())
     }
 
     /// `None` outside the table.
@@ -34,6 +52,6 @@ impl Tabulated {
         let position = Some((u + REACH) * PER_UNIT).filter(|&position| position >= 0.0)?;
         let ([a, b, c, d], t) =
             (self.0.get(position as u32 as usize)?, position - f64::from(position as u32));
-        Some(a + t * (b + t * (c + t * d)))
+        Some(a + t * (b + t * (c + t * d))).filter(|value| !value.is_nan())
     }
 }
