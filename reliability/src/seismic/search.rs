@@ -19,6 +19,9 @@ const GUIDING: [f64; 2] = [0.3, 1.5];
 /// a bracket, in logarithms, in one trial of each record; and in all once it has been found in this share of records.
 const BELOW: f64 = 0.2;
 const COMMON: f64 = 0.15;
+/// With under this share of the brackets still far from done, those are cut into up to so many parts.
+const STRAGGLERS: f64 = 0.25;
+const MOST_PARTS: f64 = 4.0;
 /// A trial is given up after so many runs with no answer.
 const MOST_UNKNOWN: usize = 3;
 
@@ -38,6 +41,8 @@ pub struct Shot {
 struct Trial {
     record: usize,
     u: Standard,
+    /// From -½ to ½. Trials that all began at one intensity would share their errors.
+    dither: f64,
     /// The logarithm of each run's intensity, and whether it reached each damage state, if that is known.
     runs: Vec<(f64, Vec<Option<bool>>)>,
 }
@@ -77,11 +82,7 @@ impl Search {
             fineness: 1.0,
         };
         if dimension == 0 {
-            search.trials.extend((0..records).map(|record| Trial {
-                record,
-                u: Standard::zeros(0),
-                runs: Vec::new(),
-            }));
+            (0..records).for_each(|record| search.add_trial(record, Standard::zeros(0)));
         } else {
             search.add_pairs(
                 FEWEST_TRIALS.div_ceil(2 * records).max(FEWEST_PAIRS).max(samples.div_ceil(2)),
@@ -106,13 +107,14 @@ impl Search {
             };
             let samples: Vec<Standard> = (0..self.records).map(sample).collect();
             for sign in [1.0, -1.0] {
-                self.trials.extend(samples.iter().enumerate().map(|(record, u)| Trial {
-                    record,
-                    u: u * sign,
-                    runs: Vec::new(),
-                }));
+                samples.iter().enumerate().for_each(|(record, u)| self.add_trial(record, u * sign));
             }
         }
+    }
+
+    fn add_trial(&mut self, record: usize, u: Standard) {
+        let dither = self.seed.branch("dither").sobol(self.trials.len(), 0) - 0.5;
+        self.trials.push(Trial { record, u, dither, runs: Vec::new() });
     }
 
     /// Asks for brackets of half the width.
@@ -135,24 +137,39 @@ impl Search {
         let mut levels = vec![Vec::<f64>::new(); self.trials.len()];
         for state in 0..self.states {
             let brackets = self.brackets(state, None);
-            let (guide, width) = (self.start().fitted(&brackets, GUIDING), self.width(&brackets));
+            let (fit, width) = (self.start().fitted(&brackets, GUIDING), self.width(&brackets));
             let looks_everywhere = self.resurrected(state) as f64 >= COMMON * self.records as f64;
-            for (rank, (trial, bracket)) in self.trials.iter().zip(brackets).enumerate() {
+            let is_open = |bracket: Bracket| {
+                bracket.width() > width && !self.is_outside(bracket).contains(&true)
+            };
+            // The last few brackets take several runs at once, so that they do not cost rounds.
+            let is_late = (brackets
+                .iter()
+                .filter(|&&bracket| bracket.width() > 2.0 * width && is_open(bracket))
+                .count() as f64)
+                < STRAGGLERS * brackets.len() as f64;
+            for (rank, (trial, &bracket)) in self.trials.iter().zip(&brackets).enumerate() {
                 if trial.runs.iter().filter(|(_, reached)| reached[state].is_none()).count()
                     >= MOST_UNKNOWN
                 {
                     continue;
                 }
-                let next = self.next(rank, state, bracket, guide, width);
+                let next = if is_open(bracket) {
+                    trial.next(state, bracket, Guide { fit, width, is_late })
+                } else {
+                    Vec::new()
+                };
                 let below = Some(bracket.safe - BELOW).filter(|level| {
-                    let is_new =
-                        trial.runs.iter().all(|(known, _)| (known - level).abs() > 0.5 * BELOW);
+                    let is_new = trial
+                        .runs
+                        .iter()
+                        .all(|(known, _)| !(-BELOW..=0.5 * BELOW).contains(&(known - level)));
                     (rank < self.records || looks_everywhere)
                         && bracket.width() <= 2.0 * width
                         && *level >= from
                         && is_new
                 });
-                for level in next.into_iter().chain(below) {
+                for level in next.into_iter().chain(below).map(|level| level.clamp(from, to)) {
                     if levels[rank].iter().all(|other| (other - level).abs() > 0.25 * width) {
                         levels[rank].push(level);
                     }
@@ -232,44 +249,6 @@ impl Search {
             * self.start().fitted(brackets, WIDTHS.map(|width| width / WIDTH)).deviation
     }
 
-    /// Where trial number `rank` goes next for `state`, unless its `bracket` is done.
-    fn next(
-        &self,
-        rank: usize,
-        state: usize,
-        bracket: Bracket,
-        guide: Normal,
-        width: f64,
-    ) -> Option<f64> {
-        let Bracket { safe, failing } = bracket;
-        if bracket.width() <= width || self.is_outside(bracket).contains(&true) {
-            return None;
-        }
-        // Trials that all began at one intensity would share their errors.
-        let (runs, dither) =
-            (&self.trials[rank].runs, self.seed.branch("dither").sobol(rank, 0) - 0.5);
-        let unknown = runs
-            .iter()
-            .filter(|(level, reached)| reached[state].is_none() && (safe..failing).contains(level))
-            .count();
-        let share =
-            if runs.is_empty() { 0.5 + 0.4 * dither } else { 0.5 * 0.6f64.powi(unknown as i32) };
-        let level = guide.quantile_within(bracket, share);
-        // An open bracket takes longer strides the further out it is, and a closed one is cut near its middle.
-        let stride = |end: f64, outwards: f64| width.max(outwards * (end - guide.mean));
-        let level = match (safe.is_finite(), failing.is_finite()) {
-            _ if unknown > 0 => level,
-            (true, true) if bracket.width() <= 2.0 * width => 0.5 * (safe + failing),
-            (true, true) => {
-                level.clamp(safe + 0.35 * bracket.width(), failing - 0.35 * bracket.width())
-            }
-            (true, false) => level.max(safe + 0.9 * stride(safe, 1.0)),
-            (false, true) => level.min(failing - 0.9 * stride(failing, -1.0)),
-            (false, false) => level,
-        };
-        Some(level.clamp(self.range[0], self.range[1]))
-    }
-
     fn shot(&self, trial: usize, level: f64) -> Shot {
         // With few digits, another machine's last bits ask for the same runs.
         let intensity = format!("{:.3e}", level.exp()).parse().unwrap_or(level.exp());
@@ -279,5 +258,56 @@ impl Search {
             intensity,
             trial,
         }
+    }
+}
+
+/// How the search stands for one damage state.
+#[derive(Clone, Copy)]
+struct Guide {
+    fit: Normal,
+    /// That of a bracket which is done.
+    width: f64,
+    /// Whether few brackets are left.
+    is_late: bool,
+}
+
+impl Trial {
+    /// The logarithms of its next intensities for `state`, whose `bracket` is not done.
+    fn next(
+        &self,
+        state: usize,
+        bracket: Bracket,
+        Guide { fit, width, is_late }: Guide,
+    ) -> Vec<f64> {
+        let Bracket { safe, failing } = bracket;
+        let unknown = self
+            .runs
+            .iter()
+            .filter(|(level, reached)| reached[state].is_none() && (safe..failing).contains(level))
+            .count();
+        if unknown > 0 || (safe.is_infinite() && failing.is_infinite()) {
+            return vec![fit.quantile_within(
+                bracket,
+                (0.5 + 0.4 * self.dither) * 0.6f64.powi(unknown as i32),
+            )];
+        }
+        let middle = fit.quantile_within(bracket, 0.5);
+        if bracket.width().is_finite() {
+            let parts = (bracket.width() / width).ceil().min(MOST_PARTS);
+            return if parts <= 2.0 || is_late {
+                (1..parts.max(2.0) as u32)
+                    .map(|part| safe + bracket.width() * f64::from(part) / parts.max(2.0))
+                    .collect()
+            } else {
+                vec![middle.clamp(safe + 0.35 * bracket.width(), failing - 0.35 * bracket.width())]
+            };
+        }
+        // Strides grow far out, but slowly: a long one could pass over failure, to survival beyond it.
+        let (end, outwards) = if safe.is_finite() { (safe, 1.0) } else { (failing, -1.0) };
+        let distance = outwards * (end - fit.mean);
+        let stride = (0.95 * width).max(0.4 * distance).max(outwards * (middle - end));
+        (1..=if is_late { 3 } else { 1 })
+            .map(|strides| end + outwards * stride * f64::from(strides))
+            .collect()
     }
 }

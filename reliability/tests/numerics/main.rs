@@ -3,7 +3,10 @@
 #![expect(clippy::unwrap_used, reason = "a helper that panics fails its test")]
 
 mod distributions;
+mod fatigue;
 mod field;
+mod named;
+mod seismic;
 
 /// The same cases every time.
 fn seeded() -> proptest::test_runner::Config {
