@@ -1,12 +1,10 @@
-"""The largest storey drift of a yielding shear frame in a synthetic earthquake, by OpenSees.
+"""A yielding shear frame of three storeys in an earthquake, by OpenSees.
 
-Needs OpenSeesPy, as in requirements.txt. Reads inputs.json and writes outputs.json.
-Units: m, s, and the mass of one floor.
+Usage: frame.py VALUES DT COUNT SCALE STRENGTH PERIOD, where VALUES is a file of accelerations in g.
+A recorder writes the time and each storey's sway to sway.out. Units: m, s, and one floor's mass.
 """
 
-import json
 import math
-import random
 import sys
 
 import openseespy.opensees as ops
@@ -16,24 +14,6 @@ STOREYS, HEIGHT = 3, 3.5
 # The sway at which a storey breaks.
 FRACTURE = 0.04 * HEIGHT
 DAMPING, HARDENING = 0.05, 0.01
-STEP, SHAKING, DURATION = 0.02, 12.0, 16.0
-
-
-def ground_motion() -> list[float]:
-    """One fixed record with a peak of 1: Kanai-Tajimi noise with no slow drift, in an envelope."""
-    phases, waves = random.Random(7), []
-    for rank in range(1, 61):
-        frequency = 0.7 * rank
-        r = (frequency / 12) ** 2
-        power = (1 + 1.44 * r) / ((1 - r) ** 2 + 1.44 * r) / (1 + (1.5 / frequency) ** 4)
-        waves.append((math.sqrt(power), frequency, 2 * math.pi * phases.random()))
-    times = (STEP * step for step in range(round(SHAKING / STEP)))
-    record = [
-        t * t * math.exp(-t / 2) * sum(a * math.cos(w * t + phase) for a, w, phase in waves)
-        for t in times
-    ]
-    peak = max(map(abs, record))
-    return [value / peak for value in record]
 
 
 def build(strength: float, period: float) -> None:
@@ -48,20 +28,20 @@ def build(strength: float, period: float) -> None:
         ops.node(storey, 0.0, "-mass", 1.0)
         yielding = strength * GRAVITY * STOREYS * share
         ops.uniaxialMaterial("Steel02", 20 + storey, yielding, stiffness, HARDENING, 15, 0.9, 0.15)
-        ops.uniaxialMaterial("MinMax", storey, 20 + storey, "-min", -FRACTURE, "-max", FRACTURE)
+        ops.uniaxialMaterial(
+            "MinMax", 30 + storey, 20 + storey, "-min", -FRACTURE, "-max", FRACTURE
+        )
         # P-delta: the weight above pushes a leaning storey further, and can topple it.
         ops.uniaxialMaterial("Elastic", 10 + storey, -carried / HEIGHT)
-        ops.element(
-            "zeroLength", storey, storey - 1, storey, "-mat", storey, 10 + storey, "-dir", 1, 1
-        )
+        ops.uniaxialMaterial("Parallel", storey, 30 + storey, 10 + storey)
+        ops.element("zeroLength", storey, storey - 1, storey, "-mat", storey, "-dir", 1)
     ops.rayleigh(2 * DAMPING * frequency, 0.0, 0.0, 0.0)
 
 
-def largest_drift(shaking: float) -> float:
-    ops.timeSeries(
-        "Path", 1, "-dt", STEP, "-values", *ground_motion(), "-factor", GRAVITY * shaking
-    )
+def shake(values: str, step: float, count: int, scale: float) -> None:
+    ops.timeSeries("Path", 1, "-dt", step, "-filePath", values, "-factor", GRAVITY * scale)
     ops.pattern("UniformExcitation", 1, 1, "-accel", 1)
+    ops.recorder("Element", "-file", "sway.out", "-time", "-eleRange", 1, STOREYS, "deformation")
     ops.constraints("Plain")
     ops.numberer("Plain")
     ops.system("FullGeneral")
@@ -69,20 +49,11 @@ def largest_drift(shaking: float) -> float:
     ops.algorithm("Newton")
     ops.integrator("Newmark", 0.5, 0.25)
     ops.analysis("Transient")
-    largest = 0.0
-    for _ in range(round(DURATION / STEP)):
-        # OpenSees goes on answering after a failed step, and would exit with 0.
-        if ops.analyze(1, STEP) != 0:
-            sys.exit(f"did not converge at {ops.getTime():.2f} s, with a drift of {largest:.3f}")
-        floors = [ops.nodeDisp(node, 1) for node in range(STOREYS + 1)]
-        largest = max(largest, *(abs(floors[i + 1] - floors[i]) / HEIGHT for i in range(STOREYS)))
-    return largest
+    ops.analyze(count, step)
+    ops.wipe()
 
 
 if __name__ == "__main__":
-    with open("inputs.json") as source:
-        inputs = json.load(source)
-    build(inputs["strength"], inputs["period"])
-    drift = largest_drift(inputs["shaking"])
-    with open("outputs.json", "w") as target:
-        json.dump({"drift": drift}, target)
+    values, step, count, scale, strength, period = sys.argv[1:]
+    build(float(strength), float(period))
+    shake(values, float(step), int(count), float(scale))
