@@ -178,6 +178,19 @@ fn a_transients_peak_is_warned_of_in_every_result_until_it_is_chosen() {
     in_each_file(&steps, &["y = { END, FILE, over = 'max_abs' }"], |project| {
         near(&project.check("").expect(0).omits("warning").output("y"), peak, 0.01);
     });
+    let history = project(&steps, &["y = { END, file = 'job.dat', over = 'history' }"]);
+    history.edit("study.toml", "'1 - y'", "'cycles(y)'");
+    near(
+        &history
+            .check("")
+            .expect(0)
+            .says("the largest of 100")
+            .says("1 cycles")
+            .omits("warning")
+            .output("y"),
+        peak,
+        0.01,
+    );
     let project = project(&steps, &["y = { END, file = 'job.dat' }"]);
     project.edit("study.toml", "'1 - y'", "'0.03 - y'\nanalysis.method = 'form'");
     project

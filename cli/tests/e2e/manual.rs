@@ -93,7 +93,7 @@ fn the_readme_and_the_pages_hold() {
         .read_dir()
         .unwrap()
         .map(|entry| entry.unwrap().file_name())
-        .filter(|page| page != "clusters.md")
+        .filter(|page| page != "clusters.md" && page != "images")
     {
         follow(&format!("docs/{}", page.display()), None);
     }

@@ -93,7 +93,7 @@ fn the_answer_comes_first_and_users_text_stays_text() {
     assert!(std::fs::read(project.path("report.pdf")).unwrap().starts_with(b"%PDF"));
 
     project.run("--set sweep.parameter=margin --set sweep.values=[0,1,2]");
-    in_order(&shown(&project), &["goes from", "The fragility curve"]);
+    in_order(&shown(&project), &["goes from", "The probability of failure, with its"]);
     assert_eq!(project.table("sweep.csv")[0]["limit_state"], format!("'{HOSTILE}"));
     assert!(
         project.exported().iter().flat_map(|row| row.values()).all(|cell| !cell.starts_with('='))

@@ -10,12 +10,12 @@ use serde_json::Value;
 use crate::harness::{Project, at_most, near, runs};
 
 /// A seeded source of standard normals.
-fn normals() -> impl FnMut() -> f64 {
+pub fn normals() -> impl FnMut() -> f64 {
     let mut stream = Xoshiro256PlusPlus::seed_from_u64(1);
     move || StandardNormal.sample(&mut stream)
 }
 
-fn lognormal(mean: f64, cov: f64, u: f64) -> f64 {
+pub fn lognormal(mean: f64, cov: f64, u: f64) -> f64 {
     let sigma = cov.powi(2).ln_1p().sqrt();
     mean * (sigma * u - 0.5 * sigma * sigma).exp()
 }
@@ -110,28 +110,6 @@ fn the_building_has_two_design_points() {
     near(&answer["design_points"][0]["beta"], 1.137, 0.01);
     near(&answer["design_points"][1]["beta"], 1.854, 0.01);
     at_most(&result, 640);
-}
-
-#[test]
-fn the_fragility_curve_rises_and_agrees_with_monte_carlo() {
-    let project = Project::example("seismic-fragility");
-    let answers = |result: &Value| -> Vec<Value> {
-        result["sweep"]["cases"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|case| case["limit_states"]["safety"].clone())
-            .collect()
-    };
-    let curve = answers(&project.run(""));
-    assert!(curve.is_sorted_by(|a, b| a["pf"].as_f64() < b["pf"].as_f64()));
-    project.betapoint("logs study.toml").expect(0).says("did not converge");
-    let plain = "--method monte-carlo --set analysis.samples=150 --set \
-        analysis.tolerance=0.5 --set sweep.values=[0.4,0.55]";
-    for (sampled, own) in answers(&project.run(plain)).iter().zip(&curve[2..]) {
-        let [low, high] = [0, 1].map(|end| sampled["interval"][end].as_f64().unwrap());
-        assert!((low..=high).contains(&own["pf"].as_f64().unwrap()), "{own} and {sampled}");
-    }
 }
 
 #[test]
