@@ -353,7 +353,9 @@ impl Joint {
                     given[earlier] += rates[earlier] * dz;
                     law.to_standard(&given, x[*own])
                 };
-                gradient[earlier] += gradient[*own] * rate(&held, 0.0);
+                // At the last step of a distribution with steps, both ends are infinite.
+                let slope = Some(rate(&held, 0.0)).filter(|slope| !slope.is_nan());
+                gradient[earlier] += gradient[*own] * slope.unwrap_or(0.0);
             }
         }
         (gradient, rates)

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use betapoint_common::result::{ByName, IntervalsByName, Sensitivities};
 use betapoint_common::study::{Problem, Table};
 use betapoint_reliability::methods::Method;
-use betapoint_reliability::sensitivity::{Derivatives, Evidence, half_width};
+use betapoint_reliability::sensitivity::{Derivatives, Evidence, Facet, half_width};
 use betapoint_reliability::{Estimate, Standard, Standing};
 pub use distribution::by_distribution;
 pub use parameters::by_parameters;
@@ -58,6 +58,25 @@ impl Nudged {
     fn through_variables(&self, derivatives: &Derivatives) -> Option<f64> {
         if self.moves_values { Some(0.0) } else { derivatives.of_joint(&self.problem.joint) }
     }
+}
+
+/// The fall of pf when g rises by one at `facet`. It is NaN where g itself jumps, since no rise then
+/// says how far the surface moves. The step of an independent discrete variable stays where it is.
+fn weight(facet: &Facet, problem: &Problem) -> f64 {
+    /// Further than a facet can be from the jump that it stands for.
+    const ACROSS: f64 = 0.02;
+    let is_at_step = || {
+        let across = facet.flux.normalize() * ACROSS;
+        let [inside, outside] =
+            [&facet.u - &across, &facet.u + &across].map(|u| problem.joint.to_physical(&u).0);
+        let pairs = problem.joint.correlations();
+        problem.variables.iter().enumerate().any(|(index, variable)| {
+            variable.is_discrete()
+                && inside[index] != outside[index]
+                && pairs.iter().all(|pair| !pair.between.contains(&index))
+        })
+    };
+    if facet.steepness.is_nan() && is_at_step() { 0.0 } else { facet.flux.norm() / facet.steepness }
 }
 
 /// Enters the `rates` by the keys of variable number `index`.

@@ -24,6 +24,10 @@ const SOLVER_STEP: f64 = 2e-3;
 /// With more of the surface than this at the edge of the failed runs, a parameter that the solver
 /// sees has no derivative on the surrogate.
 const MOST_AT_EDGE: f64 = 0.02;
+/// With fewer values of an input among the runs, the surrogate knows a secant and not its slope.
+/// A discrete variable may have no more than three, and the slope is only needed at them.
+const FEWEST_VALUES: usize = 5;
+const FEWEST_LISTED_VALUES: usize = 3;
 
 /// An estimate, and all that its derivatives are taken from.
 struct Subject<'a> {
@@ -123,8 +127,12 @@ impl Subject<'_> {
             self.problem.input_values(&mut before).concat(),
             nudged.problem.input_values(&mut after).concat(),
         );
+        let fewest = if nudged.moves_values { FEWEST_LISTED_VALUES } else { FEWEST_VALUES };
         let is_known = |position| {
-            formulas.layout.coordinate_of(position).is_some_and(|axis| learnt.resolves(axis))
+            formulas
+                .layout
+                .coordinate_of(position)
+                .is_some_and(|axis| learnt.values_of(axis) >= fewest)
         };
         let at_edge = facets.iter().filter(|facet| facet.steepness.is_infinite()).count() as f64
             / facets.len() as f64;
@@ -176,9 +184,8 @@ impl Subject<'_> {
             for ((facet, from), to) in
                 facets.iter().zip(learnt.margins(&before, part, &points)).zip(to)
             {
-                // At a jump of g, no rise of it says how far the surface moves.
                 let weight =
-                    Some(facet.flux.norm() / facet.steepness).filter(|weight| !weight.is_nan())?;
+                    Some(super::weight(facet, self.problem)).filter(|weight| !weight.is_nan())?;
                 // A point that a moved bound has left out has no rise.
                 change -= if (to - from).is_finite() { weight * (to - from) } else { 0.0 };
             }

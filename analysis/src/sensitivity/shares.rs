@@ -31,7 +31,7 @@ pub fn shares<'a>(
     for (part, g) in parts.iter().enumerate() {
         let facets: Vec<&Facet> =
             estimate.evidence.facets.iter().filter(|facet| facet.part == part).collect();
-        let weight = |facet: &Facet| facet.flux.norm() / facet.steepness;
+        let weight = |facet: &Facet| super::weight(facet, &g.formula.problem);
         if g.direct().is_some() {
             shares.extend(facets.iter().map(|facet| SurfaceShare {
                 g,
@@ -110,7 +110,7 @@ impl SurfaceShare<'_> {
         let rise = through_solver + changed.evaluate(changed.part(part), &mut after)[0]
             - problem.evaluate(problem.part(part), &mut before)[0];
         // A facet where the formula is undefined lies beyond what the runs have seen.
-        // At a jump of g, no rise of it says how far the surface moves.
+
         (!self.weight.is_nan()).then_some(
             if rise == 0.0 || (rise.is_nan() && self.g.direct().is_some()) {
                 0.0

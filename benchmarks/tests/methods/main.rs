@@ -7,10 +7,12 @@ mod auto;
 mod cases;
 mod figures;
 mod generator;
+mod lives;
 mod questions;
 mod sampling;
 mod sensitivities;
 mod systems;
+mod variables;
 
 use betapoint_benchmarks::problems::{self, Problem};
 use betapoint_benchmarks::solver;

@@ -73,6 +73,11 @@ impl Variable {
         matches!(self.form, Form::Discrete | Form::Empirical)
     }
 
+    /// Whether it takes only its listed values, with steps between them.
+    pub fn is_discrete(&self) -> bool {
+        self.form == Form::Discrete
+    }
+
     /// The data that its parameters were fitted to.
     pub fn fitted_to(&self) -> Option<&Sample> {
         self.sample.as_deref().filter(|_| self.form != Form::Empirical)

@@ -122,8 +122,7 @@ impl Study {
         let nudged = |entry: usize| {
             // A discrete variable does not move with a small change, but jumps.
             let is_discrete = |own: &Variable| {
-                own.form == Form::Discrete
-                    && self.file.correlations[entry].between.contains(&own.name)
+                own.is_discrete() && self.file.correlations[entry].between.contains(&own.name)
             };
             (!problem.variables.iter().any(is_discrete)).then_some(())?;
             let mut file = self.file.clone();

@@ -55,13 +55,11 @@ impl Learnt {
         self.surrogate.tunings()
     }
 
-    /// Whether the runs have so many values of a `coordinate` that its slope is known, and not
-    /// only a secant.
-    pub fn resolves(&self, coordinate: usize) -> bool {
-        const FEWEST_VALUES: usize = 5;
+    /// How many clearly different values of a `coordinate` the runs have.
+    pub fn values_of(&self, coordinate: usize) -> usize {
         let near = self.lessons.iter().filter(|run| !run.is_far && run.outputs.is_some());
         let values = near.map(|run| (20.0 * run.coordinates[coordinate]).round() as i64);
-        values.collect::<std::collections::BTreeSet<_>>().len() >= FEWEST_VALUES
+        values.collect::<std::collections::BTreeSet<_>>().len()
     }
 
     pub(super) fn forecast<'a>(
