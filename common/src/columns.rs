@@ -8,6 +8,8 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Cursor};
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{number, suggest, text};
 
 /// The lines from which the layout is worked out.
@@ -31,7 +33,12 @@ pub enum Wanted<'a> {
 }
 
 /// Calls `visit` with the `wanted` numbers of each row. The error says what is wrong, and where.
-pub fn read(path: &Path, wanted: Wanted, visit: &mut dyn FnMut(&[f64])) -> Result<(), String> {
+/// Gives the columns' headings, which are empty where there are none.
+pub fn read(
+    path: &Path,
+    wanted: Wanted,
+    visit: &mut dyn FnMut(&[f64]),
+) -> Result<Vec<String>, String> {
     let (mut reader, mut bytes) = (open(path).map_err(|error| error.to_string())?, Vec::new());
     let mut preamble = Vec::new();
     while preamble.len() < PREAMBLE && next_line(&mut reader, &mut bytes)? {
@@ -50,14 +57,34 @@ pub fn read(path: &Path, wanted: Wanted, visit: &mut dyn FnMut(&[f64])) -> Resul
         take(&text::narrow(&bytes), rank)?;
         rank += 1;
     }
-    layout.marks.doubt(layout.separator).map_or(Ok(()), Err)
+    layout.marks.doubt(layout.separator).map_or(Ok(layout.headings), Err)
+}
+
+/// Some columns of a file, whole.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Columns {
+    /// Empty where there is none.
+    pub headings: Vec<String>,
+    pub rows: Vec<Vec<f64>>,
 }
 
 /// All the rows of those columns.
-pub fn rows(path: &Path, wanted: Wanted, most: usize) -> Result<Vec<Vec<f64>>, String> {
+pub fn whole(path: &Path, wanted: Wanted, most: usize) -> Result<Columns, String> {
     let mut rows = Vec::new();
-    read(path, wanted, &mut |row| rows.extend((rows.len() <= most).then(|| row.to_vec())))?;
-    if rows.len() > most { Err(format!("it has more than {most} rows")) } else { Ok(rows) }
+    let headings =
+        read(path, wanted, &mut |row| rows.extend((rows.len() <= most).then(|| row.to_vec())))?;
+    if rows.len() > most {
+        Err(format!("it has more than {most} rows"))
+    } else {
+        Ok(Columns { headings, rows })
+    }
+}
+
+/// The unit in brackets at the end of a `heading`, or after `in`.
+pub fn unit_of(heading: &str) -> Option<&str> {
+    let bracketed =
+        heading.trim_end().strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '[']));
+    Some(bracketed.or_else(|| heading.rsplit_once(" in "))?.1.trim())
 }
 
 fn open(path: &Path) -> std::io::Result<Box<dyn BufRead>> {
@@ -85,6 +112,9 @@ struct Layout {
     separator: char,
     /// From 0.
     columns: Vec<usize>,
+    headings: Vec<String>,
+    /// The cells that a row has. A number beyond them is a part of one that a separator has split.
+    width: usize,
     marks: Marks,
     row: Vec<Option<f64>>,
     numbers: Vec<f64>,
@@ -96,7 +126,13 @@ impl Layout {
         let separator = separator(lines, wanted);
         let rows: Vec<Vec<&str>> = lines
             .iter()
-            .map(|line| cells(line.trim_start_matches(['#', '%']), separator).collect())
+            .map(|line| {
+                cells(
+                    if is_comment(line) { line.trim_start_matches(['#', '%']) } else { line },
+                    separator,
+                )
+                .collect()
+            })
             .collect();
         let is_number = |cell: &&str| Marks::default().read(cell).is_ok();
         let is_data = |&rank: &usize| {
@@ -118,7 +154,7 @@ impl Layout {
                 .cloned()
                 .unwrap_or_default()
         };
-        let (mut start, mut columns) = (first_data(0)?, Vec::new());
+        let (mut start, mut columns, mut headed) = (first_data(0)?, Vec::new(), None);
         match wanted {
             Wanted::Named(names) => {
                 for name in names {
@@ -136,7 +172,15 @@ impl Layout {
                             };
                             format!("there is no column `{name}`; {help}")
                         })?;
-                    start = start.max(first_data(line)?);
+                    headed = headed.or(position.is_none().then_some(line));
+                    // A slip in the first row must not make it pass for a row of units.
+                    let has_slip = |&rank: &usize| {
+                        position.is_none()
+                            && !is_comment(&lines[rank])
+                            && rows[rank].get(column).is_some_and(|cell| starts_as_number(cell))
+                    };
+                    let first = first_data(line)?;
+                    start = (line + 1..first).find(has_slip).unwrap_or(start.max(first));
                     if column >= rows[start].len() && position.is_some() {
                         return Err(format!("line {}: there is no column {name}", start + 1));
                     }
@@ -144,9 +188,13 @@ impl Layout {
                 }
             }
             Wanted::Only | Wanted::First(_) => {
-                columns.extend(
-                    (0..rows[start].len()).filter(|&column| is_number(&rows[start][column])),
-                );
+                let next = &rows[first_data(start + 1).unwrap_or(start)];
+                columns.extend((0..rows[start].len()).filter(|&column| {
+                    is_number(&rows[start][column]) || next.get(column).is_some_and(is_number)
+                }));
+                headed = (0..start)
+                    .rev()
+                    .find(|&line| rows[line].len() == columns.len() && separator != ' ');
                 if let Wanted::First(count) = wanted {
                     columns.truncate(count);
                 } else if columns.len() > 1 {
@@ -159,16 +207,20 @@ impl Layout {
                 }
             }
         }
-        Ok((
-            Self {
-                separator,
-                columns,
-                marks: Marks::default(),
-                row: Vec::new(),
-                numbers: Vec::new(),
-            },
-            start,
-        ))
+        let width = match headed {
+            // Headings may have blanks in them.
+            Some(line) if separator == ' ' => rows[line].len().min(rows[start].len()),
+            Some(line) => rows[line].len(),
+            None => rows[start].len(),
+        };
+        let above = headed.or(start.checked_sub(1)).map_or(&[][..], |line| &rows[line]);
+        let above = if above.len() == width { above } else { &[] };
+        let headings = columns
+            .iter()
+            .map(|&column| above.get(column).copied().unwrap_or_default().into())
+            .collect();
+        let (marks, row, numbers) = Default::default();
+        Ok((Self { separator, columns, headings, width, marks, row, numbers }, start))
     }
 
     /// A row whose wanted cells are all empty is passed over.
@@ -178,9 +230,17 @@ impl Layout {
         }
         self.row.clear();
         self.row.resize(self.columns.len(), None);
+        let mut count = 0;
         for (column, cell) in
             cells(line, self.separator).enumerate().filter(|(_, cell)| !cell.is_empty())
         {
+            count = column + 1;
+            if column >= self.width && starts_as_number(cell) {
+                return Err(format!(
+                    "it has more than {} cells; write decimal points, and no thousands separators",
+                    self.width
+                ));
+            }
             if column == 0
                 && cell.starts_with(char::is_alphabetic)
                 && SUMMARIES
@@ -195,6 +255,12 @@ impl Layout {
                 *value = Some(self.marks.read(cell)?);
             }
         }
+        if self.separator == ' ' && (1..self.width).contains(&count) {
+            return Err(format!(
+                "it has {count} of {} cells, and blanks do not say which is missing",
+                self.width
+            ));
+        }
         self.numbers.clear();
         self.numbers.extend(self.row.iter().flatten());
         match self.row.iter().position(Option::is_none) {
@@ -206,8 +272,17 @@ impl Layout {
     }
 }
 
+/// A spreadsheet's errors, such as `#DIV/0!`, are no comments.
 fn is_comment(line: &str) -> bool {
-    line.trim_start().starts_with(['#', '%'])
+    const ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"];
+    let line = line.trim_start();
+    line.starts_with(['#', '%']) && !ERRORS.iter().any(|error| line.starts_with(error))
+}
+
+/// A unit such as `1/s` or `10^3` does not.
+fn starts_as_number(cell: &str) -> bool {
+    cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
+        && !cell.contains(['/', '^', ':'])
 }
 
 /// The one that splits most of the later `lines`.

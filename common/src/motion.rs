@@ -13,8 +13,8 @@ const FEWEST_VALUES: usize = 20;
 const MOST_HEADER_LINES: usize = 12;
 /// PEER fills a file's last line with zeros.
 const MOST_PADDING: usize = 8;
-/// Printed times may be off by this share of a step.
-const UNEVEN: f64 = 0.02;
+/// Rounded times may be off by this share of a step. A missing row puts some off by half.
+const UNEVEN: f64 = 0.3;
 
 /// The count and the step as in `NPTS= 7999, DT= .005 SEC`, and as in the older `3930 0.01 NPTS, DT`.
 static COUNT_AND_STEP: LazyLock<[Regex; 2]> = LazyLock::new(|| {
@@ -23,6 +23,11 @@ static COUNT_AND_STEP: LazyLock<[Regex; 2]> = LazyLock::new(|| {
 });
 static UNIT: LazyLock<Regex> = LazyLock::new(|| {
     text::pattern(r"(?i)\b(ACCELERATION|VELOCITY|DISPLACEMENT)\b.*\bUNITS OF\s+([^\s.,;]+)")
+});
+
+/// What the titles above plain columns may say: `dt = 0.005 s`, and a unit in brackets.
+static TITLES: LazyLock<[Regex; 2]> = LazyLock::new(|| {
+    [r"(?i)\bdt\s*[=:]\s*([.\d]+(?:E-?\d+)?)\s*(ms)?", r"[(\[]([^)\]]+)[)\]]"].map(text::pattern)
 });
 
 /// A record as its file gives it.
@@ -113,7 +118,18 @@ impl Motion {
             .iter()
             .position(|line| numbers(line).is_ok_and(|row| !row.is_empty()))
             .ok_or("it has no line of numbers; is it a record?")?;
-        let rows = rows(lines, start)?;
+        let (rows, titles) = (rows(lines, start)?, lines[..start].join("\n"));
+        let bracketed = || {
+            TITLES[1]
+                .captures_iter(&titles)
+                .filter_map(|found| found.get(1))
+                .map(|unit| unit.as_str().trim())
+        };
+        let unit = bracketed().filter_map(in_g).last();
+        let seconds = |is_milli: bool| if is_milli { 1e-3 } else { 1.0 };
+        let said_step = TITLES[0]
+            .captures(&titles)
+            .and_then(|found| Some(number::read(&found[1])? * seconds(found.get(2).is_some())));
         let times: Vec<f64> = rows.iter().map(|row| row[0]).collect();
         let step = (times[times.len() - 1] - times[0]) / (times.len() - 1) as f64;
         let is_time = step > 0.0
@@ -135,10 +151,10 @@ impl Motion {
             ));
         }
         match (width, is_time) {
-            (2, true) => Ok(Self { values: rows.iter().map(|row| row[1]).collect(), step: Some(number::rounded(step)), unit: None }),
+            (2, true) => Ok(Self { values: rows.iter().map(|row| row[1]).collect(), step: Some(number::rounded(step * seconds(bracketed().any(|unit| unit == "ms")))), unit }),
             (2, false) => Err("its first column is not times in equal steps; resample it, and write decimal points".into()),
             (_, true) => Err(format!("it has times, and {} columns beside them; keep one", width - 1)),
-            (_, false) => Ok(Self { values: rows.concat(), step: None, unit: None }),
+            (_, false) => Ok(Self { values: rows.concat(), step: said_step.filter(|step| step.is_normal()), unit }),
         }
     }
 }

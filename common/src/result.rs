@@ -304,13 +304,20 @@ pub struct Sweep {
 pub const TIME: &str = "time";
 
 /// The times at which an answer's β falls below the target, if it does.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Crossing {
     /// The β of failure at any time until then.
     pub cumulative: Option<f64>,
     /// The annual β.
     pub annual: Option<f64>,
+    /// The later times for the first, where an inspection has raised it above the target again.
+    pub cumulative_again: Vec<f64>,
+    /// The same for the second.
+    pub annual_again: Vec<f64>,
+    /// The cases that lack either β, and so may hide a crossing.
+    pub unknown: Vec<f64>,
 }
 
 /// The answers at one value.

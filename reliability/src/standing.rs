@@ -62,7 +62,7 @@ pub enum Unresolved {
     /// The limit state has no value where the search starts.
     #[error(
         "the limit state has no value at the start of the search; \
-         check its formula and the solver at the variables' medians"
+         check its formula and the solver at the variables' medians, or if it is infinite there use `auto`"
     )]
     NoStart,
     /// The limit state does not change.

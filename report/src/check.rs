@@ -273,6 +273,13 @@ fn curves(study: &Study) -> Vec<Vec<String>> {
             .map(|[x, y]| format!("{} at {}", number(y), number(x)));
         rows.push(row([name, &points.len().to_string(), &from, &to]));
     }
+    if let Some(points) =
+        study.seismic().and_then(|seismic| Some(seismic.hazard.as_ref()?.points()))
+    {
+        let [from, to] = [points[0], points[points.len() - 1]]
+            .map(|[x, y]| format!("{} a year at {} g", number(y.exp()), number(x.exp())));
+        rows.push(row(["hazard", &points.len().to_string(), &from, &to]));
+    }
     rows
 }
 

@@ -173,7 +173,13 @@ impl Parser<'_> {
         };
         if count != wanted {
             let problem = format!("`{name}` takes {wanted} argument(s), not {count}");
-            return Err(error(span, problem, "commas separate arguments; decimals take a point"));
+            let help = match name {
+                "damage" => {
+                    "give the four numbers of an S-N curve, or its name in quotes, such as 'D'"
+                }
+                _ => "commas separate arguments; decimals take a point",
+            };
+            return Err(error(span, problem, help));
         }
         self.formula.steps.push(step);
         Ok(())

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::error::{Fault, Place};
 use super::files::unreadable;
-use crate::columns::{self, Wanted};
+use crate::columns::{self, Columns, Wanted};
 use crate::model::Model;
 use crate::sheet::{self, Row};
 use crate::text;
@@ -89,15 +89,10 @@ impl<'a> Attached<'a> {
     }
 
     /// The `wanted` numbers in each row of the file that `place` calls `name`.
-    pub fn numbers(
-        &mut self,
-        place: &Place,
-        name: &str,
-        wanted: Wanted,
-    ) -> Result<Vec<Vec<f64>>, Fault> {
+    pub fn numbers(&mut self, place: &Place, name: &str, wanted: Wanted) -> Result<Columns, Fault> {
         const MOST_ROWS: usize = 200_000;
         self.derived(place, |folder| {
-            columns::rows(&folder.join(name), wanted, MOST_ROWS).map_err(in_file(place, name))
+            columns::whole(&folder.join(name), wanted, MOST_ROWS).map_err(in_file(place, name))
         })
     }
 

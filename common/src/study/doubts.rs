@@ -16,10 +16,17 @@ use crate::text;
 const MOST_BYTES: usize = 20 << 20;
 /// A whole `cov` from this on is more likely a percentage.
 const LARGE_COV: f64 = 2.0;
+/// So many standard deviations from the mean is no place for a characteristic value.
+const FAR: f64 = 20.0;
 
-/// A filter that rounds, and a name to be filled in.
-static PATTERNS: LazyLock<[Regex; 2]> = LazyLock::new(|| {
-    [r"\|\s*(fixed|sci|width|int|round)\b", r"\{\{\s*(\w+)\s*[|}]"].map(text::pattern)
+/// A filter that rounds, a name to be filled in, and a record's scale.
+static PATTERNS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
+    [
+        r"\|\s*(fixed|sci|width|int|round)\b",
+        r"\{\{\s*(\w+)\s*[|}]",
+        r"record\W{1,2}scale|record_scale",
+    ]
+    .map(text::pattern)
 });
 
 impl Study {
@@ -43,7 +50,13 @@ impl Study {
             }));
         }
         for (rank, variable) in problem.variables.iter().enumerate().take(problem.scalars()) {
-            warnings.extend(self.doubts_of(variable, problem.joint.marginal(rank)));
+            let marginal = problem.joint.marginal(rank);
+            warnings.extend(self.doubts_of(variable, marginal));
+            let (mean, std) = marginal.moments();
+            let is_far = |value: &f64| variable.is_smooth() && (value - mean).abs() > FAR * std;
+            warnings.extend(variable.characteristic.filter(is_far).map(|value| {
+                format!("the characteristic value of `{}`, {value}, is far from its mean of {mean:.4e}; are the units the same?", variable.name)
+            }));
         }
         if let unused @ [_, ..] = &unused(problem)[..] {
             warnings.push(format!("no limit state depends on `{}`", unused.join("`, `")));
@@ -102,7 +115,13 @@ fn unused(problem: &Problem) -> Vec<&str> {
 
 /// Of the model's files: a template that is not listed as one, or that rounds a variable away.
 pub fn of_files(solver: &Solver, problem: &Problem) -> Vec<String> {
-    let ([rounds, placeholder], mut room, mut warnings) = (&*PATTERNS, MOST_BYTES, Vec::new());
+    let ([rounds, placeholder, scale], mut room, mut warnings) =
+        (&*PATTERNS, MOST_BYTES, Vec::new());
+    let model = &solver.model;
+    let mut is_scaled = model.records.is_empty()
+        || model.json_inputs
+        || model.interface.is_some()
+        || model.commands().flatten().any(|word| scale.is_match(word));
     for file in &solver.model.files {
         let Some(bytes) = solver
             .sources
@@ -113,6 +132,7 @@ pub fn of_files(solver: &Solver, problem: &Problem) -> Vec<String> {
         };
         room -= bytes.len();
         let content = String::from_utf8_lossy(&bytes);
+        is_scaled |= file.template && scale.is_match(&content);
         if !file.template {
             let mut names = placeholder.captures_iter(&content).map(|found| found[1].to_owned());
             let name = names.find(|name| problem.variables.iter().any(|own| own.name == *name));
@@ -137,6 +157,10 @@ pub fn of_files(solver: &Solver, problem: &Problem) -> Vec<String> {
             }));
         }
     }
+    warnings.extend((!is_scaled).then(|| {
+        "the solver is not given {{ record.scale }}, the factor that brings a record to the run's \
+         intensity; unless it scales the record to {{ intensity }} by itself, the fragility is wrong".into()
+    }));
     warnings
 }
 

@@ -8,6 +8,7 @@ use super::data::Seismic;
 use super::error::{Fault, Place};
 use super::file::{Number, StudyFile};
 use super::{histories, problem, records};
+use crate::{columns, motion};
 
 /// Reads it with its records. Formulas and templates can then use the intensity and the record, which
 /// become parameters of `file`.
@@ -101,9 +102,24 @@ fn refuse_others(file: &StudyFile) -> Result<(), Fault> {
 
 /// In logarithms, so without the rows that hold a 0.
 fn hazard(place: &Place, name: &str, attached: &mut Attached) -> Result<Polyline, Fault> {
-    let table = histories::curve(place, name, attached)?;
-    let logarithms =
-        table.points().iter().filter(|point| !point.contains(&0.0)).map(|point| point.map(f64::ln));
+    let (table, headings) = histories::curve(place, name, attached)?;
+    let [intensity, rate] = [&headings[0], &headings[1]].map(|heading| heading.to_lowercase());
+    let says = |heading: &str, words: &[&str]| words.iter().any(|word| heading.contains(word));
+    let is_yearly = says(&rate, &["annual", "per year", "/y", "in 1 y"]);
+    if says(&intensity, &["rate", "exceed", "frequency", "return"])
+        || (says(&rate, &["probab", "poe"]) && !is_yearly)
+    {
+        return Err(place.fault(
+            format!("the columns of {name} are `{}` and `{}`", headings[0], headings[1]),
+            "give the intensity and then the annual rate of exceedance; for a probability p in 50 years that is -ln(1 - p) / 50",
+        ));
+    }
+    let unit = columns::unit_of(&intensity).and_then(motion::in_g).unwrap_or(1.0);
+    let logarithms = table
+        .points()
+        .iter()
+        .filter(|point| !point.contains(&0.0))
+        .map(|[intensity, rate]| [(unit * intensity).ln(), rate.ln()]);
     let curve = Polyline::new(logarithms.collect()).ok_or_else(|| {
         place.fault(format!("{name} is no hazard curve"), "it needs at least two rows of a positive intensity and its annual rate of exceedance, and no negative number")
     })?;

@@ -8,8 +8,8 @@ use indexmap::IndexMap;
 
 use super::attached::{Attached, in_file};
 use super::error::{Fault, Place};
-use super::file::{HistoryEntry, Number, StudyFile};
-use crate::columns::{self, Wanted};
+use super::file::{HistoryEntry, Number, OrTable, StudyFile};
+use crate::columns::{self, Columns, Wanted};
 
 /// Each history, counted.
 pub fn read(
@@ -85,24 +85,60 @@ fn listed(
             "neither a range nor its cycles can be negative",
         )),
     };
-    attached.numbers(place, file, Wanted::Named(&names))?.into_iter().map(block).collect()
+    attached.numbers(place, file, Wanted::Named(&names))?.rows.into_iter().map(block).collect()
 }
 
 pub fn tables(
     file: &StudyFile,
     attached: &mut Attached,
 ) -> Result<IndexMap<String, Arc<Polyline>>, Fault> {
-    let table = |(name, file): (&String, &String)| {
-        Ok((name.clone(), curve(&Place::of("tables").key(name), file, attached)?.into()))
+    let table = |(name, path): (&String, &String)| {
+        let (curve, headings) = curve(&Place::of("tables").key(name), path, attached)?;
+        attached.warnings.extend(other_length(file, &headings[0]).map(|(own, used)| {
+            format!(
+                "{path} is in {own}, and the variables are in {used}; betapoint converts no units"
+            )
+        }));
+        Ok((name.clone(), curve.into()))
     };
     file.tables.iter().map(table).collect()
 }
 
-/// The first two columns of numbers in `file`.
-pub fn curve(place: &Place, file: &str, attached: &mut Attached) -> Result<Polyline, Fault> {
-    let rows = attached.numbers(place, file, Wanted::First(2))?;
+/// The unit of length in a `heading` and that of the variables, if none of them has the first.
+fn other_length<'a>(file: &'a StudyFile, heading: &'a str) -> Option<(&'a str, &'a str)> {
+    const LENGTHS: [&str; 6] = ["m", "cm", "mm", "µm", "in", "ft"];
+    let own = columns::unit_of(heading).filter(|unit| LENGTHS.contains(unit))?;
+    let unit = |entry: &'a OrTable<_, IndexMap<String, Number>>| match entry {
+        OrTable::Table(table) => match table.get("unit")? {
+            Number::Text(unit) => Some(unit.as_str()).filter(|unit| LENGTHS.contains(unit)),
+            Number::Plain(_) => None,
+        },
+        OrTable::Short(_) => None,
+    };
+    let used: Vec<&str> = file.variables.values().filter_map(unit).collect();
+    used.first().filter(|_| !used.contains(&own)).map(|used| (own, *used))
+}
+
+/// The first two columns of numbers in `file`, and their two headings.
+pub fn curve(
+    place: &Place,
+    file: &str,
+    attached: &mut Attached,
+) -> Result<(Polyline, Vec<String>), Fault> {
+    let Columns { headings, rows } = attached.numbers(place, file, Wanted::First(2))?;
+    let turns = |[a, b, c]: &&[Vec<f64>; 3]| (b[0] - a[0]) * (c[0] - b[0]) < 0.0;
+    if let Some([a, b, c]) = rows.array_windows().find(turns) {
+        return Err(place.fault(
+            format!(
+                "the first column of {file} goes from {} to {} and back to {}",
+                a[0], b[0], c[0]
+            ),
+            "mend the slip, or sort the rows",
+        ));
+    }
     let points: Option<Vec<[f64; 2]>> = rows.into_iter().map(|row| row.try_into().ok()).collect();
-    points.and_then(Polyline::new).ok_or_else(|| {
+    let curve = points.and_then(Polyline::new).ok_or_else(|| {
         place.fault(format!("{file} is no curve"), "it needs two columns of numbers and at least two rows, with no value twice in the first column")
-    })
+    })?;
+    Ok((curve, headings))
 }

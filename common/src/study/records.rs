@@ -18,6 +18,8 @@ use crate::text;
 const DAMPING: f64 = 0.05;
 /// No earthquake has been recorded with much more than this peak, in g.
 const STRONGEST: f64 = 4.0;
+/// No record has so long a step, in seconds.
+const LONGEST_STEP: f64 = 0.2;
 
 /// What the study says of files that do not say it themselves, and of their intensity.
 struct Reading {
@@ -142,6 +144,11 @@ impl Reading {
         let step = motion.step.or(self.step).ok_or_else(|| {
             refused("it does not give the time between its values; add `dt` to [records]".into())
         })?;
+        if step > LONGEST_STEP {
+            return Err(refused(format!(
+                "its values are {step} s apart; give the times in seconds, or only the values and `dt`"
+            )));
+        }
         let unit = motion.unit.unwrap_or(self.unit);
         let peak = unit * motion.values.iter().fold(0.0, |peak, value| value.abs().max(peak));
         let intensity = self.oscillator.map_or(peak, |[period, damping]| {

@@ -42,6 +42,7 @@ pub fn read(
                 &file,
                 names.as_ref().map_or(Wanted::Only, |names| Wanted::Named(names)),
             )?
+            .rows
             .concat();
         values.sort_by(f64::total_cmp);
         if values.len() < FEWEST_VALUES || values.first() == values.last() {

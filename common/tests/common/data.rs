@@ -45,6 +45,11 @@ fn a_doubtful_column_is_refused_with_its_line() {
         ("column = 'y'", "n,y\n1,3\n2,1\nMean,2\n", "line 4: the row `Mean` is no data"),
         ("ranges = 'S', cycles = 'n'", "S,n\n10,5\n20,\n", "line 3: column 2 is empty"),
         ("column = 1", "", "no row of numbers"),
+        ("ranges = 'S', cycles = 'n'", "S,n\n40,5,000\n20,7\n", "line 2: it has more than 2 cells"),
+        ("ranges = 'S', cycles = 'n'", "S n\n40 5 000\n20 7\n", "line 2: it has more than 2 cells"),
+        ("column = 'y'", "n y z\n1 3 9\n2 9\n", "line 3: it has 2 of 3 cells"),
+        ("column = 'y'", "n,y\nC1,2l.5\nC2,3\nC3,1\n", "line 2: `2l.5` is not"),
+        ("column = 1", "y,n\n#DIV/0!,1\n3,2\n1,3\n", "line 2: `#DIV/0!` is not"),
     ] {
         let error = value("cycles(h)", column, content.as_bytes()).unwrap_err();
         assert!(error.contains(message), "{error}");

@@ -47,6 +47,14 @@ fn a_record_is_the_same_in_any_layout() {
             written(|time, value| format!("{time:.2};{}\n", value * 980.665).replace('.', ",")),
             "unit = 'cm/s2'",
         ),
+        (
+            format!(
+                "time (ms) a [cm/s2]\n{}",
+                written(|time, value| format!("{:.0} {}\n", 1e3 * time, value * 980.665))
+            ),
+            "",
+        ),
+        (format!("Northridge (1994), dt = 0.01 s\n{bare}"), "dt = 0.02"),
     ] {
         assert_eq!(read(&content, keys).as_ref(), Ok(&plain), "{content}");
     }
@@ -70,6 +78,7 @@ fn a_bad_record_is_refused_by_name() {
             "it holds velocity",
         ),
         (bare.clone(), "add `dt`"),
+        (written(|time, value| format!("{:.0} {value}\n", 100.0 * time)), "are 1 s apart"),
         (written(|time, value| format!("{} {value}\n", time * time)), "not times in equal steps"),
         ("<html>Not found</html>".into(), "no line of numbers"),
     ] {
@@ -78,8 +87,31 @@ fn a_bad_record_is_refused_by_name() {
     }
 }
 
-proptest! {
-    #![proptest_config(crate::seeded())]
+#[test]
+fn a_hazards_headings_are_heeded_and_an_unscaled_record_is_warned_of() {
+    let study = |hazard: &str| {
+        let text =
+            format!("{STUDY}dt = 0.01").replace("from = 0.1", "from = 0.1, hazard = 'h.csv'");
+        let record = written(|_, value| format!("{value}\n"));
+        load(
+            &text,
+            &[
+                ("a.AT2", record.as_bytes()),
+                ("h.csv", format!("{hazard}\n9.80665,0.1\n20,0.01\n").as_bytes()),
+            ],
+        )
+    };
+    let metric = study("Sa (m/s2),annual probability").unwrap();
+    assert!(metric.seismic().unwrap().hazard.as_ref().unwrap().points()[0][0].abs() < 1e-12);
+    assert!(
+        metric.warnings().iter().any(|warning| warning.contains("is not given {{ record.scale }}"))
+    );
+    for headings in ["Sa,probability of exceedance in 50 years", "annual rate,Sa"] {
+        assert!(study(headings).unwrap_err().contains("and then the annual rate"));
+    }
+}
+
+proptest! { #![proptest_config(crate::seeded())]
 
     #[test]
     fn a_mangled_record_is_read_or_refused_by_name(at in 0..400usize, cut in 0..30usize, new in "(nan|1e308|-|\\.|é|;|\n){0,2}") {
