@@ -1,8 +1,12 @@
 //! A sweep over time: the annual probabilities, and the times at which the target is crossed.
 
+use std::sync::Arc;
+
 use betapoint_common::result::{Answer, Crossing, Sweep, TIME, Verdict};
+use betapoint_common::run::Outputs;
 use betapoint_reliability::Probability;
 use betapoint_reliability::auto::Share;
+use betapoint_reliability::random::Seed;
 
 use crate::case::Sampler;
 use crate::session::Context;
@@ -39,12 +43,34 @@ pub fn complete(context: Context<'_>, sweep: &mut Sweep, samplers: &[Vec<Option<
         settle_the_start(&mut curve);
         for rank in (0..curve.len()).take_while(|_| !context.session.interrupt().is_raised()) {
             let (earlier, rest) = curve.split_at_mut(rank);
-            add_annual(context, earlier.last(), &mut rest[0]);
+            let now = &mut rest[0];
+            add_annual(context, earlier.last(), now);
+            if let Some(before) =
+                earlier.last().filter(|before| before.answer.observed != now.answer.observed)
+                && observes_between(context, &sweep.parameter, [before.time, now.time])
+            {
+                (now.answer.annual, now.answer.annual_beta, now.answer.annual_interval) =
+                    (None, None, None);
+                now.answer.warnings.push(format!(
+                    "there is no annual pf, since an observation begins after the case before; make its time T \
+                     a value of the sweep, and let it hold where {} > T", sweep.parameter
+                ));
+            }
         }
         if let Some(target) = context.study.target_beta() {
             let mut crossing = Crossing::default();
-            crossing.cumulative = crossed(&curve, target, |answer| answer.pf);
-            crossing.annual = crossed(&curve, target, |answer| answer.annual);
+            let [mut cumulative, mut annual] = [
+                crossed(&curve, target, |answer| answer.pf),
+                crossed(&curve, target, |answer| answer.annual),
+            ]
+            .map(Vec::into_iter);
+            (crossing.cumulative, crossing.annual) = (cumulative.next(), annual.next());
+            (crossing.cumulative_again, crossing.annual_again) =
+                (cumulative.collect(), annual.collect());
+            let is_unknown = |moment: &&Moment| {
+                moment.answer.pf.is_none() || (moment.time > 0.0 && moment.answer.annual.is_none())
+            };
+            crossing.unknown = curve.iter().filter(is_unknown).map(|moment| moment.time).collect();
             sweep.crossings.insert(name, crossing);
         }
     }
@@ -124,15 +150,38 @@ fn add_annual(context: Context<'_>, before: Option<&Moment>, now: &mut Moment) {
     }
 }
 
-/// The first time at which the β of the probability that `of` gives falls below `target`. Between two
+/// Each time at which the β of the probability that `of` gives falls below `target`. Between two
 /// cases β is taken as straight.
-fn crossed(curve: &[Moment], target: f64, of: fn(&Answer) -> Option<f64>) -> Option<f64> {
+fn crossed(curve: &[Moment], target: f64, of: fn(&Answer) -> Option<f64>) -> Vec<f64> {
     let betas: Vec<(f64, f64)> = curve
         .iter()
         .filter_map(|moment| Some((moment.time, Probability::of(of(moment.answer)?).beta)))
         .collect();
-    let rank = betas.iter().position(|(_, beta)| *beta < target)?;
-    let ((time, beta), (earlier_time, earlier_beta)) = (betas[rank], betas[rank.saturating_sub(1)]);
-    let between = time - (time - earlier_time) * (target - beta) / (earlier_beta - beta);
-    Some(if between.is_finite() { between } else { time })
+    let at_start = betas.first().filter(|(_, beta)| *beta < target).map(|(time, _)| *time);
+    let falls = betas
+        .array_windows()
+        .filter(|[(_, earlier), (_, beta)]| *earlier >= target && *beta < target);
+    let later = falls.map(|&[(earlier_time, earlier_beta), (time, beta)]| {
+        let between = time - (time - earlier_time) * (target - beta) / (earlier_beta - beta);
+        if between.is_finite() { between } else { time }
+    });
+    at_start.into_iter().chain(later).collect()
+}
+
+/// Whether the observations are others just after the time `from` than at `to`. The failures of that
+/// span are then all judged by what was only seen later.
+fn observes_between(context: Context<'_>, parameter: &str, [from, to]: [f64; 2]) -> bool {
+    let study = context.study;
+    let count = study.solver.as_ref().map_or(0, |solver| solver.model.outputs.len());
+    let outputs = Arc::new(Outputs { values: vec![1.0; count], ..Outputs::default() });
+    let [early, late] = [from + 1e-6 * (to - from), to].map(|time| {
+        let problem = study.problem_with(&[(parameter.to_owned(), time)].into()).ok()?;
+        let mut table = problem.table(&[Seed(0).stream().point(problem.variables.len())]);
+        problem.set_run(&mut table, 0, &outputs);
+        let values = problem
+            .observations()
+            .map(|part| problem.evaluate(problem.part(part), &mut table)[0].to_bits());
+        Some(values.collect::<Vec<_>>())
+    });
+    early != late
 }

@@ -44,18 +44,35 @@ pub(crate) fn findings<'a>(
     let (Some(target), parameter) = (target, &sweep.parameter) else { return lines };
     if let Some(crossing) = sweep.crossings.get(name) {
         let first = curve.map(|(time, _)| time).next();
-        lines.extend([("cumulative", crossing.cumulative), ("annual", crossing.annual)].map(
-            |(kind, time)| match time {
-                None => format!("The {kind} beta stays above the target of {target:.2}."),
-                Some(time) if Some(time) == first => {
-                    format!("The {kind} beta is below the target of {target:.2} from the start.")
-                }
-                Some(time) => format!(
-                    "The {kind} beta falls below the target of {target:.2} at {parameter} = {}.",
-                    three_digits(time)
+        let kinds = [
+            ("cumulative", crossing.cumulative, &crossing.cumulative_again),
+            ("annual", crossing.annual, &crossing.annual_again),
+        ];
+        for (kind, time, again) in kinds {
+            let when = |time: f64| format!("at {parameter} = {}", three_digits(time));
+            let again: String =
+                again.iter().map(|time| format!(", and again {}", when(*time))).collect();
+            lines.push(match time {
+                None if !crossing.unknown.is_empty() => format!(
+                    "Whether the {kind} beta stays above the target of {target:.2} is not known."
                 ),
-            },
-        ));
+                None => format!("The {kind} beta stays above the target of {target:.2}."),
+                Some(time) if Some(time) == first => format!(
+                    "The {kind} beta is below the target of {target:.2} from the start{again}."
+                ),
+                Some(time) => format!(
+                    "The {kind} beta falls below the target of {target:.2} {}{again}.",
+                    when(time)
+                ),
+            });
+        }
+        let unknown: Vec<String> = crossing.unknown.iter().map(f64::to_string).collect();
+        lines.extend((!unknown.is_empty()).then(|| {
+            format!(
+                "A beta is missing at {parameter} = {}, which may hide a crossing.",
+                unknown.join(", ")
+            )
+        }));
     } else {
         let short: Vec<String> = curve
             .filter(|(_, answer)| answer.meets_target != Some(true))

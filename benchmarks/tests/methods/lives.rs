@@ -65,3 +65,24 @@ fn thirty_years_take_200_runs_and_have_their_annual_pf() {
     }
     near(sweep.crossings["g"].cumulative, 120.0 * (-3.0 * sigma).exp(), 0.02);
 }
+
+#[test]
+fn every_crossing_is_given_and_an_inspection_between_cases_is_warned_of() {
+    let sweep = |values: &str| {
+        let text = format!(
+            "parameters.years = 1\nvariables.life = {{ distribution = 'lognormal', median = 40, sigma_ln = 0.6 }}\n\
+             limit_states.g = 'log(life / years)'\nobservations.sound = 'if(years > 8, life - 11.9, 1)'\n\
+             sweep = {{ parameter = 'years', kind = 'time', values = [{values}] }}"
+        );
+        crate::of_formulas(&text, "target_beta=3").sweep.unwrap()
+    };
+    let fine = &sweep("6, 8, 12, 14").crossings["g"];
+    near(fine.cumulative, 40.0 * (-1.8f64).exp(), 0.02);
+    assert!(
+        matches!(fine.cumulative_again[..], [12.0..13.0]) && fine.unknown.is_empty(),
+        "{fine:?}"
+    );
+    let coarse = sweep("6, 14");
+    assert_eq!(coarse.crossings["g"].unknown, [14.0]);
+    assert!(coarse.cases[1].limit_states[0].warnings[0].contains("an observation begins"));
+}

@@ -93,7 +93,9 @@ impl<'a> Fragility<'a> {
 
     /// The standard deviation of its logarithm.
     pub fn dispersion(&self) -> Figure {
-        let scale = 0.5 * (self.gain() / self.fit.deviation).powi(2);
+        /// Squares are skewed: a sample that lacks the far capacities is too low, and seems too sure of it.
+        const SKEW: f64 = 1.25;
+        let scale = SKEW * 0.5 * (self.gain() / self.fit.deviation).powi(2);
         let square = |own: &Normal| {
             let distance = own.mean - self.fit.mean;
             [
