@@ -14,6 +14,8 @@ use crate::text;
 /// The signals that end a process from outside or by a fault. A shell passes one on as 128 more.
 const DEADLY_SIGNALS: [i32; 9] = [1, 2, 4, 6, 7, 8, 9, 11, 15];
 
+const AGAIN: &str = ", then use --retry-failed";
+
 static REASON: LazyLock<Regex> = LazyLock::new(|| {
     text::pattern(concat!(
         r"^(?s:in command \d+ \(`.*?`\), )?(?:",
@@ -22,7 +24,10 @@ static REASON: LazyLock<Regex> = LazyLock::new(|| {
         r"|the solver timed out after (?<timeout>[^(]+) \(",
         r"|(?<check>cannot read `outputs` from \S+ the driver reports a failure)",
         r"|(?<missing>cannot read `|the server's answer|in the server's answer)",
-        r"|(?<server>the server's /))",
+        r"|(?<server>the server's /)",
+        r"|(?<memory>the run took more memory than)",
+        r"|(?<time>the run outlasted)",
+        r"|(?<worker>the run's worker died))",
     ))
 });
 
@@ -42,12 +47,27 @@ pub enum Cause {
     FailedCheck,
     /// A server answered with an error.
     ServerError,
+    /// Slurm ended its jobs for the memory that they used.
+    OutOfMemory,
+    /// It took longer than a whole job may.
+    OutOfTime,
+    /// Each worker that had it died.
+    WorkerDied,
 }
 
 impl Cause {
     /// Every [`Cause::name`].
-    pub const NAMES: [&str; 6] =
-        ["exit_code", "signal", "timeout", "missing_output", "failed_check", "server_error"];
+    pub const NAMES: [&str; 9] = [
+        "exit_code",
+        "signal",
+        "timeout",
+        "missing_output",
+        "failed_check",
+        "server_error",
+        "out_of_memory",
+        "out_of_time",
+        "worker_died",
+    ];
 
     /// The word for it in results, exports and `collapse_if`.
     pub fn name(self) -> &'static str {
@@ -58,7 +78,15 @@ impl Cause {
             Self::MissingOutput => "missing_output",
             Self::FailedCheck => "failed_check",
             Self::ServerError => "server_error",
+            Self::OutOfMemory => "out_of_memory",
+            Self::OutOfTime => "out_of_time",
+            Self::WorkerDied => "worker_died",
         }
+    }
+
+    /// Whether the run was cut off by what it ran on, so that it says nothing of the structure.
+    pub fn is_of_machine(self) -> bool {
+        matches!(self, Self::OutOfMemory | Self::OutOfTime | Self::WorkerDied)
     }
 
     /// The signal that ended the solver, also where a script around it has passed that on.
@@ -68,7 +96,13 @@ impl Cause {
             Self::Exit(code) => {
                 code.checked_sub(128).filter(|signal| DEADLY_SIGNALS.contains(signal))
             }
-            Self::Timeout(_) | Self::MissingOutput | Self::FailedCheck | Self::ServerError => None,
+            Self::Timeout(_)
+            | Self::MissingOutput
+            | Self::FailedCheck
+            | Self::ServerError
+            | Self::OutOfMemory
+            | Self::OutOfTime
+            | Self::WorkerDied => None,
         }
     }
 }
@@ -86,6 +120,28 @@ pub fn killed(signal: i32, name: &str) -> String {
 /// The reason for [`Cause::Timeout`].
 pub fn timed_out(timeout: Duration) -> String {
     format!("the solver timed out after {} (`timeout`)", humantime::format_duration(timeout))
+}
+
+/// The reason for [`Cause::OutOfMemory`], which has happened so many `times`.
+pub fn out_of_memory(times: u32) -> String {
+    format!(
+        "the run took more memory than its Slurm job had, {times} times; raise `memory` in [model]{AGAIN}"
+    )
+}
+
+/// The reason for [`Cause::OutOfTime`], where a job lasts `limit`.
+pub fn out_of_time(times: u32, limit: Duration) -> String {
+    let limit = humantime::format_duration(Duration::from_secs(limit.as_secs()));
+    format!(
+        "the run outlasted a whole job of {limit}, {times} times; raise --slurm-time or --time-limit{AGAIN}"
+    )
+}
+
+/// The reason for [`Cause::WorkerDied`], with what is known of `how`.
+pub fn worker_died(times: u32, how: &str) -> String {
+    format!(
+        "the run's worker died each of {times} times ({how}); try it with `betapoint inspect`, and watch its memory{AGAIN}"
+    )
 }
 
 /// `reason`, for the command of this `rank` among several.
@@ -106,6 +162,9 @@ impl Failure {
             .or_else(timeout)
             .or(part("missing").map(|_| Cause::MissingOutput))
             .or(part("server").map(|_| Cause::ServerError))
+            .or(part("memory").map(|_| Cause::OutOfMemory))
+            .or(part("time").map(|_| Cause::OutOfTime))
+            .or(part("worker").map(|_| Cause::WorkerDied))
             .unwrap_or(Cause::FailedCheck)
     }
 }
@@ -122,6 +181,9 @@ mod tests {
             (exited(139), Cause::Exit(139), "signal"),
             (killed(9, "SIGKILL"), Cause::Signal(9), "signal"),
             (timed_out(limit), Cause::Timeout(limit), "timeout"),
+            (out_of_memory(2), Cause::OutOfMemory, "out_of_memory"),
+            (out_of_time(2, limit), Cause::OutOfTime, "out_of_time"),
+            (worker_died(4, "it was killed"), Cause::WorkerDied, "worker_died"),
             (
                 "cannot read `y` from out: it is empty".into(),
                 Cause::MissingOutput,

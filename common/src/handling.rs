@@ -23,14 +23,24 @@ pub struct Handling {
     pub integers: Vec<usize>,
     /// The outputs with `over = "last"`. They are read as without it, but raise no doubt.
     pub settled: Vec<String>,
+    /// The MPI ranks of one run, which share its CPUs.
+    pub tasks: Option<u32>,
+    /// The memory of one run, in MiB.
+    pub memory: Option<u64>,
 }
 
 impl Handling {
+    /// The processes of one run: at least 1.
+    pub fn tasks(&self) -> u32 {
+        self.tasks.unwrap_or(1).max(1)
+    }
+
     /// What serves `other` too, which is another campaign's with the same model.
     pub fn with(mut self, other: &Self) -> Self {
         self.collapse_if.extend_from_slice(&other.collapse_if);
         self.wait_if.extend_from_slice(&other.wait_if);
         self.max_parallel = self.max_parallel.into_iter().chain(other.max_parallel).min();
+        self.memory = self.memory.max(other.memory);
         self
     }
 

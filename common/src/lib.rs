@@ -1,6 +1,7 @@
 //! The study file, formulas, and the types that coordinator and worker share.
 
 pub mod cause;
+pub mod child;
 mod columns;
 pub mod detail;
 pub mod formula;

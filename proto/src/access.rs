@@ -20,6 +20,8 @@ pub const VERSION_HEADER: &str = "betapoint-version";
 pub const PROTOCOL: &str = "1";
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The bytes of a download that may be under way. On a slow link, heartbeats wait behind them.
+const WINDOW: u32 = 512 << 10;
 
 /// A channel on which every call shows its credentials.
 pub type Connection = InterceptedService<Channel, Credentials>;
@@ -90,7 +92,9 @@ impl Access {
         let connect = async {
             let endpoint = Endpoint::from_shared(format!("https://{address}"))?
                 .tls_config(tls.timeout(CONNECT_TIMEOUT))?;
-            let endpoint = endpoint.http2_keep_alive_interval(Duration::from_secs(30));
+            let endpoint = endpoint
+                .http2_keep_alive_interval(Duration::from_secs(30))
+                .initial_stream_window_size(WINDOW);
             endpoint.connect_timeout(CONNECT_TIMEOUT).connect().await
         };
         connect.await.map_err(|error| {

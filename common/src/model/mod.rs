@@ -26,6 +26,8 @@ pub const INPUTS_FILE: &str = "inputs.json";
 pub const OUTPUTS_FILE: &str = "outputs.json";
 /// The file that a Dakota driver is told to write.
 pub const DAKOTA_RESULTS_FILE: &str = "results.out";
+/// The name by which commands and templates know the MPI ranks of a run.
+pub const TASKS: &str = "tasks";
 /// Where a solver's standard output goes.
 pub const STDOUT_FILE: &str = "stdout.log";
 /// Where a solver's standard error goes.

@@ -11,7 +11,7 @@ use minijinja::value::ValueKind;
 use minijinja::{AutoEscape, Environment, Error, ErrorKind, UndefinedBehavior, Value};
 use regex::Regex;
 
-use super::{RECORD, formatted, groups, is_element};
+use super::{RECORD, TASKS, formatted, groups, is_element};
 use crate::{formula, number, text};
 
 /// The last 256 code points stand for hidden bytes.
@@ -107,26 +107,30 @@ impl Template {
 
     /// The file with `values` filled in.
     pub fn render(&self, names: &[String], values: &[f64]) -> Result<Vec<u8>, TemplateError> {
-        self.render_with(names, values, None)
+        self.render_with(names, values, None, 1)
     }
 
-    /// The same, where [`RECORD`] stands for a `record` with fields.
+    /// The same, where [`RECORD`] stands for a `record` with fields, and the run has so many `tasks`.
     pub fn render_with(
         &self,
         names: &[String],
         values: &[f64],
         record: Option<&serde_json::Value>,
+        tasks: u32,
     ) -> Result<Vec<u8>, TemplateError> {
         let value =
             |range: std::ops::Range<usize>| match values.get(range.clone()).unwrap_or_default() {
                 &[single] if !is_element(&names[range.start]) => Value::from(single),
                 list => Value::from(list.to_vec()),
             };
-        let context = Value::from_pairs(groups(names).map(|(name, range)| match record {
+        let inputs = groups(names).map(|(name, range)| match record {
             Some(record) if name == RECORD => (name, minijinja::value::Serde(record).into()),
             Some(_) | None => (name, value(range)),
-        }));
-        let mut sink = Limited(Vec::new());
+        });
+        // A study may have an input of that name.
+        let tasks =
+            groups(names).all(|(name, _)| name != TASKS).then(|| (TASKS, Value::from(tasks)));
+        let (context, mut sink) = (Value::from_pairs(inputs.chain(tasks)), Limited(Vec::new()));
         self.environment.get_template(NAME)?.render_captured_to(context, &mut sink)?;
         let text = String::from_utf8_lossy(&sink.0);
         let mut bytes = Vec::with_capacity(text.len());

@@ -253,6 +253,10 @@ pub struct ModelTable {
     pub timeout: Option<Number>,
     pub retries: Option<Number>,
     pub cpus: Option<Number>,
+    /// The MPI ranks of one run, each with `cpus`.
+    pub tasks: Option<Number>,
+    /// The memory of one run, such as "16G".
+    pub memory: Option<Number>,
     pub keep_failed: Option<Number>,
     /// `unknown`, or `failure` if a failed run means collapse.
     pub on_failure: Option<String>,

@@ -1,7 +1,7 @@
 //! `collapse_if`, `wait_if` and the other keys of `[model]` that leave stored runs valid.
 
 use super::error::{Fault, Place};
-use super::file::{ModelTable, OrTable, SymptomEntry};
+use super::file::{ModelTable, Number, OrTable, SymptomEntry};
 use super::scope::{Scope, choice};
 use super::{outputs, rules};
 use crate::cause::Cause;
@@ -32,6 +32,29 @@ pub fn read(
             .map(|most| most as u32),
         integers: (0..model.inputs.len()).filter(is_integer).collect(),
         settled: outputs::settled(table),
+        tasks: scope.whole(&place, "tasks", &table.tasks, 1..=65_535)?.map(|tasks| tasks as u32),
+        memory: table
+            .memory
+            .as_ref()
+            .map(|memory| mebibytes(&place.key("memory"), memory))
+            .transpose()?,
+    })
+}
+
+/// Of an amount such as `16G` or `1.5 GB`. As in Slurm, its units are powers of 1024.
+fn mebibytes(place: &Place, amount: &Number) -> Result<u64, Fault> {
+    let text = amount.to_string().to_uppercase();
+    let text = text.trim().trim_end_matches('B').trim_end_matches('I');
+    let units = [('M', 1.0), ('G', 1024.0), ('T', 1024.0 * 1024.0)];
+    let read = |(unit, size): (char, f64)| {
+        Some(size * text.strip_suffix(unit)?.trim().parse::<f64>().ok()?)
+    };
+    let found = units.into_iter().find_map(read).filter(|size| (1.0..1e12).contains(size));
+    found.map(|size| size.ceil() as u64).ok_or_else(|| {
+        place.fault(
+            format!("`{amount}` is not an amount of memory"),
+            "give it with its unit, like \"500M\" or \"16G\"",
+        )
     })
 }
 

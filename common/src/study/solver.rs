@@ -14,7 +14,7 @@ use super::{files, handling, interface, outputs};
 use crate::handling::Handling;
 use crate::model::{
     DAKOTA_RESULTS_FILE, Digest, INTENSITY, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output,
-    Protocol, RECORD, RECORD_SCALE, Template,
+    Protocol, RECORD, RECORD_SCALE, TASKS, Template,
 };
 use crate::run::Failure;
 use crate::{suggest, text};
@@ -57,7 +57,7 @@ impl Solver {
     pub fn is_collapse(&self, failure: &Failure) -> bool {
         let symptoms = &self.handling.collapse_if;
         self.on_failure == OnFailure::Failure
-            && (symptoms.is_empty()
+            && ((symptoms.is_empty() && !failure.cause().is_of_machine())
                 || symptoms.iter().any(|symptom| symptom.shown_by(failure).is_some()))
     }
 }
@@ -105,8 +105,11 @@ pub fn read(
         }
         OnFailure::Unknown | OnFailure::Failure => OnFailure::Failure,
     };
+    let handling = handling::read(table, scope, &model, whole_parameters)?;
+    let threads = whole("cpus", &table.cpus, 1..=65_536)?.unwrap_or(1) as u32;
+    let cpus = threads.saturating_mul(handling.tasks());
     Ok(Solver {
-        handling: handling::read(table, scope, &model, whole_parameters)?,
+        handling,
         sources,
         model,
         limits: Limits {
@@ -116,7 +119,7 @@ pub fn read(
                 .map(|timeout| duration(&place.key("timeout"), timeout))
                 .transpose()?,
             retries: whole("retries", &table.retries, 0..=100)?.unwrap_or(0) as u32,
-            cpus: whole("cpus", &table.cpus, 1..=65_536)?.unwrap_or(1) as u32,
+            cpus,
         },
         on_failure,
         keep_failed: whole("keep_failed", &table.keep_failed, 1..=1_000_000)?
@@ -241,7 +244,7 @@ fn inputs(
         }
         for (name, line) in template.names() {
             if !defined.contains(name.as_str()) {
-                if template.provides(&name) {
+                if template.provides(&name) || name == TASKS {
                     continue;
                 }
                 let help = suggest::among(&name, defined.iter().copied());
