@@ -77,6 +77,7 @@ impl Store {
 
     /// Removes every imported run, and gives their numbers.
     pub fn forget_imported(&mut self) -> Result<Vec<u64>, StoreError> {
+        self.lock.confirm()?;
         let mut delete = self.connection.prepare("DELETE FROM imports RETURNING id")?;
         let ids = delete.query_map([], |row| row.get(0).map(|id: i64| id as u64))?;
         Ok(ids.collect::<Result<_, _>>()?)

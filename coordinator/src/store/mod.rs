@@ -3,6 +3,7 @@
 //! The store holds raw solver outputs, never limit-state values, so that a changed threshold,
 //! method or distribution reuses every run that still applies.
 
+mod copies;
 mod imports;
 mod journal;
 mod lock;
@@ -11,12 +12,15 @@ mod schema;
 mod upkeep;
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use betapoint_common::model::{Digest, Model};
 use betapoint_common::run::{Inputs, Outcome, Run, RunKey, StoredRun};
-pub(crate) use lock::host;
+pub use lock::is_in_use;
+pub(crate) use lock::{Claim, host};
+use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Row, params};
 pub use salvage::salvage;
 
@@ -112,17 +116,43 @@ pub struct History {
 /// An open store. Only one process has it at a time.
 #[derive(Debug)]
 pub struct Store {
-    connection: Connection,
+    connection: Owned,
+    /// The write-ahead log.
+    log: PathBuf,
     /// In the order of their first use.
     models: indexmap::IndexMap<Digest, (i64, Model)>,
     lock: lock::Lock,
+}
+
+/// A connection that closes without a checkpoint, if its lock has been lost.
+#[derive(Debug)]
+struct Owned(Connection, Arc<Claim>);
+
+impl std::ops::Deref for Owned {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        &self.0
+    }
+}
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        let _ = self
+            .0
+            .set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, self.1.confirm().is_err());
+    }
 }
 
 impl Store {
     /// Opens the store in `folder`, making both if need be.
     pub fn create(folder: &Path) -> Result<Self, StoreError> {
         std::fs::create_dir_all(folder)?;
-        Self::under(lock::Lock::take(folder)?, &folder.join(FILE))
+        let (lock, path) = (lock::Lock::take(folder)?, folder.join(FILE));
+        if lock.was_seized {
+            copies::fence(&path)?;
+        }
+        Self::under(lock, &path)
     }
 
     fn under(lock: lock::Lock, path: &Path) -> Result<Self, StoreError> {
@@ -138,7 +168,16 @@ impl Store {
             .into_iter()
             .map(|(id, model)| (model.digest(), (id, model)))
             .collect();
-        Ok(Self { connection, models, lock })
+        Ok(Self {
+            connection: Owned(connection, lock.claim.clone()),
+            log: copies::log_of(path),
+            models,
+            lock,
+        })
+    }
+
+    pub(crate) fn claim(&self) -> Arc<Claim> {
+        self.lock.claim.clone()
     }
 
     /// Opens a store that must exist.
@@ -158,6 +197,7 @@ impl Store {
 
     /// Makes `model` the one in use.
     pub fn begin(&mut self, model: &Model) -> Result<History, StoreError> {
+        self.lock.confirm()?;
         let digest = model.digest();
         let last = "SELECT id, (SELECT count(*) FROM runs WHERE model = models.id) FROM \
             models ORDER BY last_used DESC LIMIT 1";
@@ -210,7 +250,35 @@ impl Store {
         &mut self,
         runs: impl IntoIterator<Item = &'a Run>,
     ) -> Result<Vec<StoredRun>, StoreError> {
+        let stored = self.write(runs)?;
+        self.sync().map(|()| stored)
+    }
+
+    /// The same, safe from the death of this process but not yet from that of the machine.
+    pub(crate) fn write<'a>(
+        &mut self,
+        runs: impl IntoIterator<Item = &'a Run>,
+    ) -> Result<Vec<StoredRun>, StoreError> {
         self.lock.confirm()?;
+        self.connection.execute_batch("PRAGMA synchronous = NORMAL")?;
+        let stored = self.add(runs);
+        self.connection.execute_batch("PRAGMA synchronous = FULL")?;
+        stored
+    }
+
+    /// Makes what has been written durable. Only if this succeeds may anybody rely on it.
+    pub(crate) fn sync(&self) -> Result<(), StoreError> {
+        match std::fs::File::open(&self.log) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            log => log?.sync_data()?,
+        }
+        self.lock.confirm()
+    }
+
+    fn add<'a>(
+        &self,
+        runs: impl IntoIterator<Item = &'a Run>,
+    ) -> Result<Vec<StoredRun>, StoreError> {
         let transaction = self.connection.unchecked_transaction()?;
         let mut stored = Vec::new();
         let mut insert = transaction.prepare_cached(&format!(
@@ -260,6 +328,7 @@ impl Store {
 
     /// Removes runs, so that they are run again when they are needed. Gives their numbers.
     pub fn forget(&mut self, selection: &Selection) -> Result<Vec<u64>, StoreError> {
+        self.lock.confirm()?;
         let (condition, value) = match selection {
             Selection::All => ("?1", 1),
             Selection::Failed => ("failed = ?1", 1),

@@ -66,7 +66,7 @@ pub fn salvage(folder: &Path) -> Result<(usize, PathBuf), StoreError> {
             saved += store.insert_imported(&runs)?;
         }
     }
-    let transaction = store.connection.transaction()?;
+    let transaction = store.connection.unchecked_transaction()?;
     super::journal::record_stored_runs(&transaction)?;
     transaction.commit()?;
     let Store { connection, lock: _lock, .. } = store;

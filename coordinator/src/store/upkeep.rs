@@ -1,5 +1,7 @@
 //! What keeps a model's stored runs fit for use: remarks on them, and setting aside those that are not.
 
+use std::time::Duration;
+
 use betapoint_common::model::{Digest, Model};
 use betapoint_common::remarks::Remarks;
 use betapoint_common::run::{Failure, Outcome, Run};
@@ -42,6 +44,57 @@ impl Store {
         Ok(last.transpose()?.map(|stored| stored.run))
     }
 
+    /// How long at `most` so many of the latest good runs of `model` took, oldest first.
+    pub(crate) fn durations(
+        &self,
+        model: &Digest,
+        most: usize,
+    ) -> Result<Vec<Duration>, StoreError> {
+        let mut query = self.connection.prepare(
+            "SELECT seconds FROM runs WHERE +model = ? AND NOT failed ORDER BY id DESC LIMIT ?",
+        )?;
+        let seconds = query
+            .query_map([self.id_of(model), most as i64], |row| row.get(0))?
+            .collect::<Result<Vec<f64>, _>>()?;
+        Ok(seconds
+            .into_iter()
+            .rev()
+            .filter_map(|seconds| Duration::try_from_secs_f64(seconds).ok())
+            .collect())
+    }
+
+    /// Removes `models` with all their runs, and gives the space back.
+    pub(crate) fn remove_models(&mut self, models: &[Digest]) -> Result<(), StoreError> {
+        self.lock.confirm()?;
+        let transaction = self.connection.unchecked_transaction()?;
+        for id in models.iter().map(|model| self.id_of(model)) {
+            for table in ["runs", "imports", "points", "notes"] {
+                transaction.execute(&format!("DELETE FROM {table} WHERE model = ?"), [id])?;
+            }
+            transaction.execute("DELETE FROM models WHERE id = ?", [id])?;
+        }
+        transaction.commit()?;
+        self.models.retain(|digest, _| !models.contains(digest));
+        // That takes room for a copy. Without it, later runs still use the space.
+        let _ = self.connection.execute_batch(
+            "PRAGMA wal_checkpoint(TRUNCATE); VACUUM; PRAGMA wal_checkpoint(TRUNCATE)",
+        );
+        Ok(())
+    }
+
+    /// `model`, and the copies of it that hold runs which were set aside.
+    pub(crate) fn versions_of(&self, model: &Model) -> Vec<Digest> {
+        let start = retired_version(model);
+        let is_copy = |other: &Model| {
+            other.version.as_ref().is_some_and(|own| own.starts_with(&start))
+                && Model { version: model.version.clone(), ..other.clone() } == *model
+        };
+        self.models()
+            .filter(|(_, other)| *other == model || is_copy(other))
+            .map(|(digest, _)| digest.clone())
+            .collect()
+    }
+
     /// Forgets the failed runs of `model` that `is_stale` picks, and gives their numbers.
     pub(crate) fn forget_failures(
         &mut self,
@@ -59,6 +112,7 @@ impl Store {
             );
         }
         drop(query);
+        self.lock.confirm()?;
         let transaction = self.connection.unchecked_transaction()?;
         stale.iter().try_for_each(|&id| {
             transaction.execute("DELETE FROM runs WHERE id = ?", [id as i64]).map(drop)
@@ -70,12 +124,7 @@ impl Store {
     /// Moves the runs of `model` to a copy of it with a `version` of its own, since the solver no longer
     /// gives them. Gives that version and their number.
     pub(crate) fn retire_runs(&mut self, model: &Model) -> Result<(String, usize), StoreError> {
-        let versions = (1..).map(|count| {
-            format!(
-                "{}earlier-{count}",
-                model.version.as_ref().map_or(String::new(), |own| format!("{own} "))
-            )
-        });
+        let versions = (1..).map(|count| format!("{}{count}", retired_version(model)));
         let mut copies = versions.map(|version| Model { version: Some(version), ..model.clone() });
         let copy = copies
             .find(|copy| self.model(&copy.digest()).is_none())
@@ -111,4 +160,9 @@ impl Store {
         transaction.commit()?;
         Ok((copy.version.unwrap_or_default(), ids.len()))
     }
+}
+
+/// How the `version` of such a copy starts.
+fn retired_version(model: &Model) -> String {
+    format!("{}earlier-", model.version.as_ref().map_or(String::new(), |own| format!("{own} ")))
 }
