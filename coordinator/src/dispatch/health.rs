@@ -6,27 +6,29 @@
 //! repeats one that is known to succeed; failing that, it is set aside and its failures are run
 //! elsewhere.
 
-use std::collections::BTreeMap;
-use std::time::Duration;
-
 use betapoint_common::model::Digest;
 use betapoint_common::run::{Outcome, RunKey};
 use betapoint_proto::Report;
 use tracing::debug;
 
-use super::{CampaignId, Command, Dispatcher, Policy, Purpose, Time, WorkerId, log};
+use super::{Command, Dispatcher, Lease, Purpose, Time, WorkerId, log};
 
 /// After this many failures in a row, a worker gets no more work until it has been tested.
 const PATIENCE: usize = 3;
-/// How long a worker stays set aside. Licence servers come back, and disks are cleared.
-const PROBATION: Duration = Duration::from_secs(600);
+
+/// A failure that is not yet believed.
+#[derive(Debug)]
+struct Doubt {
+    started: Time,
+    came: Time,
+    /// Whether its worker had been set aside, and had not succeeded since.
+    was_troubled: bool,
+    report: Report,
+}
 
 #[derive(Debug, Default)]
 pub struct Health {
-    /// Failures not yet believed, with when each came.
-    doubts: Vec<(Time, Report)>,
-    /// The models that it cannot run: since when, and why.
-    set_aside: BTreeMap<Digest, (Time, String)>,
+    doubts: Vec<Doubt>,
 }
 
 impl Health {
@@ -35,51 +37,34 @@ impl Health {
     }
 
     pub fn doubted_keys(&self) -> impl Iterator<Item = &RunKey> {
-        self.doubts.iter().map(|(_, report)| &report.run.key)
+        self.doubts.iter().map(|doubt| &doubt.report.run.key)
     }
 
     pub fn drop_doubt(&mut self, key: &RunKey) -> bool {
-        self.doubts.extract_if(.., |(_, report)| report.run.key == *key).count() > 0
+        self.doubts.extract_if(.., |doubt| doubt.report.run.key == *key).count() > 0
     }
 
     pub fn takes_work(&self, model: &Digest) -> bool {
         self.doubted_keys().filter(|key| key.model == *model).count() < PATIENCE
     }
 
-    pub fn is_set_aside(&self, model: &Digest, now: Time) -> bool {
-        self.set_aside.get(model).is_some_and(|(since, _)| now < *since + PROBATION)
-    }
-
-    /// Why the worker is set aside, if it is.
-    pub fn complaint(&self, now: Time) -> Option<String> {
-        self.set_aside
-            .iter()
-            .find(|(model, _)| self.is_set_aside(model, now))
-            .map(|(_, (_, reason))| reason.clone())
-    }
-
-    pub fn pardon(&mut self, model: &Digest) {
-        self.set_aside.remove(model);
-    }
-
     /// Takes out the failures of `model` that had come by `time`.
-    fn take(&mut self, model: &Digest, time: Time) -> Vec<Report> {
-        let taken = self
-            .doubts
-            .extract_if(.., |(came, report)| report.run.key.model == *model && *came <= time);
-        taken.map(|(_, report)| report).collect()
+    fn take(&mut self, model: &Digest, time: Time) -> Vec<Doubt> {
+        self.doubts
+            .extract_if(.., |doubt| doubt.report.run.key.model == *model && doubt.came <= time)
+            .collect()
     }
 }
 
 impl Dispatcher {
     /// Deals with a failure on a worker that may itself be at fault.
-    pub(super) fn doubt(&mut self, id: WorkerId, report: Report, purpose: Option<Purpose>) {
+    pub(super) fn doubt(&mut self, id: WorkerId, report: Report, lease: Option<Lease>) {
         let key = report.run.key.clone();
         // A run that is known to succeed is a control, whyever the worker had it.
         let purpose = if self.proof(&key.model).as_ref() == Some(&key) {
             Some(Purpose::Control)
         } else {
-            purpose
+            lease.map(|lease| lease.purpose)
         };
         let holder = self.runs.get(&key).and_then(|pending| pending.holder.clone());
         let Some(worker) = self.workers.get_mut(&id).filter(|worker| !worker.health.doubts(&key))
@@ -87,8 +72,13 @@ impl Dispatcher {
             return;
         };
         let is_own = holder.as_ref() == Some(&id) && purpose != Some(Purpose::Control);
-        if is_own && !worker.health.is_set_aside(&key.model, self.now) {
-            worker.health.doubts.push((self.now, report));
+        if is_own && !worker.is_set_aside(&key.model, self.now) {
+            worker.health.doubts.push(Doubt {
+                started: lease.map_or(Time::ZERO, |lease| lease.since),
+                came: self.now,
+                was_troubled: worker.troubles.contains_key(&key.model),
+                report,
+            });
             debug!(
                 "doubted the failure of {} until {} succeeds again",
                 log::run(&key),
@@ -99,6 +89,7 @@ impl Dispatcher {
         }
         match (purpose, &report.run.outcome, holder) {
             (Some(Purpose::Control), Outcome::Failed(failure), _) => {
+                self.models.entry(key.model.clone()).or_default().outage = Some(self.now);
                 self.set_aside(
                     &id,
                     &key.model,
@@ -114,50 +105,39 @@ impl Dispatcher {
         self.commands.push(Command::Discard(id, key));
     }
 
-    /// Records the failures that a worker had reported by `time`.
+    /// Records the failures that a worker had reported by `time`. One that may belong to an outage which
+    /// has ended since is first run once more.
     pub(super) fn believe(&mut self, id: &WorkerId, model: &Digest, time: Time) {
-        let reports = self.workers.get_mut(id).map(|worker| worker.health.take(model, time));
-        reports.into_iter().flatten().for_each(|report| self.settle(id.clone(), Box::new(report)));
-    }
-
-    /// Keeps `model` from a worker that cannot run it.
-    pub(super) fn set_aside(&mut self, id: &WorkerId, model: &Digest, reason: &str) {
-        let Some(worker) =
-            self.workers.get_mut(id).filter(|worker| !worker.health.is_set_aside(model, self.now))
-        else {
-            return;
-        };
-        worker.health.set_aside.insert(model.clone(), (self.now, reason.into()));
-        let news = |campaign: CampaignId| match self.policy {
-            Policy::SoleWorker => Command::Stop(campaign, reason.into()),
-            Policy::Cluster { .. } => Command::Warn(
-                campaign,
-                format!("worker {} is set aside: {reason}", worker.profile.name),
-            ),
-        };
-        let campaigns = self.campaigns.iter().filter(|(_, queue)| queue.model == *model);
-        self.commands.extend(campaigns.map(|(&campaign, _)| news(campaign)));
-        debug!(
-            "set {} aside for model {:.8}: {}",
-            self.named(id),
-            model.as_str(),
-            reason.escape_debug()
-        );
-        self.disbelieve(id, model);
+        let doubts = self.workers.get_mut(id).map(|worker| worker.health.take(model, time));
+        let outage = self.models.get(model).and_then(|model| model.outage);
+        for Doubt { started, was_troubled, report, .. } in doubts.into_iter().flatten() {
+            let is_suspect = was_troubled || outage.is_some_and(|outage| started <= outage);
+            match self.runs.get_mut(&report.run.key) {
+                Some(pending) if is_suspect && !pending.has_had_second_try => {
+                    pending.has_had_second_try = true;
+                    self.try_again(id, report.run.key, "it failed about when good runs did");
+                }
+                Some(_) | None => self.settle(id.clone(), Box::new(report)),
+            }
+        }
     }
 
     /// Has a worker's doubted failures run again.
-    fn disbelieve(&mut self, id: &WorkerId, model: &Digest) {
-        let reports = self.workers.get_mut(id).map(|worker| worker.health.take(model, Time::MAX));
-        for report in reports.into_iter().flatten() {
-            self.requeue(id, &report.run.key, "its failure may be the worker's fault");
-            self.commands.push(Command::Discard(id.clone(), report.run.key));
+    pub(super) fn disbelieve(&mut self, id: &WorkerId, model: &Digest) {
+        let doubts = self.workers.get_mut(id).map(|worker| worker.health.take(model, Time::MAX));
+        for doubt in doubts.into_iter().flatten() {
+            self.try_again(id, doubt.report.run.key, "its failure may be the worker's fault");
         }
+    }
+
+    fn try_again(&mut self, id: &WorkerId, key: RunKey, why: &str) {
+        self.requeue(id, &key, why);
+        self.commands.push(Command::Discard(id.clone(), key));
     }
 
     /// Starts whatever will settle a worker's doubts, unless ordinary work is going to.
     pub(super) fn review(&mut self, id: &WorkerId) {
-        let Some((worker, (came, report))) =
+        let Some((worker, Doubt { came, report, .. })) =
             self.workers.get(id).and_then(|worker| Some((worker, worker.health.doubts.first()?)))
         else {
             self.doubted.remove(id);
@@ -181,7 +161,7 @@ impl Dispatcher {
         }
 
         if let Some(control) = self.proof(&model) {
-            if self.room(worker) >= limits.cpus && !worker.leases.contains_key(&control) {
+            if self.has_room(worker, &model, limits) && !worker.leases.contains_key(&control) {
                 self.assign(id, control, limits, Purpose::Control);
             }
         } else if !self
@@ -195,7 +175,9 @@ impl Dispatcher {
                     && self.can_run(worker, &model, limits)
                     && !worker.health.doubted_keys().any(|key| key.model == model)
             });
-            match other.map(|(other, worker)| (other.clone(), self.room(worker) >= limits.cpus)) {
+            match other
+                .map(|(other, worker)| (other.clone(), self.has_room(worker, &model, limits)))
+            {
                 Some((other, true)) => self.assign(&other, failed, limits, Purpose::SecondOpinion),
                 Some((_, false)) => {}
                 None => self.believe(id, &model, Time::MAX),

@@ -13,8 +13,12 @@ pub fn run(key: &RunKey) -> String {
     let values = key.inputs.values();
     let shown: Vec<String> = values.iter().take(SHOWN).map(|value| format!("{value:?}")).collect();
     let more = if values.len() > SHOWN { ", ..." } else { "" };
-    let digest = blake3::hash(&key.inputs.to_bytes()).to_hex();
-    format!("run {digest:.8} ({}{more})", shown.join(", "))
+    format!("run {} ({}{more})", name(key), shown.join(", "))
+}
+
+/// That digest alone.
+pub fn name(key: &RunKey) -> String {
+    format!("{:.8}", blake3::hash(&key.inputs.to_bytes()).to_hex())
 }
 
 impl Dispatcher {

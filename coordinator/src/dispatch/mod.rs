@@ -3,8 +3,11 @@
 //! Events go in and commands come out, with the time as an argument. gRPC and SQLite are
 //! adapters around it, so every fault can be played to it in a test.
 
+mod blame;
+mod durations;
 mod health;
 mod log;
+mod losses;
 mod ration;
 mod schedule;
 mod types;
@@ -17,10 +20,16 @@ pub use betapoint_analysis::Load;
 use betapoint_common::model::{Digest, Limits};
 use betapoint_common::run::{Inputs, Outcome, RunKey};
 use betapoint_proto::Report;
+pub(crate) use durations::Durations;
+pub(crate) use log::name as run_name;
+pub use losses::{Death, Departure};
 pub use ration::Obstacle;
 use tracing::debug;
-pub use types::{CampaignId, Command, Event, Policy, Profile, Time, WorkerId, Workload};
+pub use types::{
+    CampaignId, Command, Event, Place, Policy, Profile, Shape, Time, WorkerId, Workload,
+};
 pub use view::Demand;
+pub(crate) use view::Need;
 
 /// The state of dispatch.
 #[derive(Debug)]
@@ -41,12 +50,15 @@ pub struct Dispatcher {
     /// Workers of an earlier coordinator, and how long nothing is handed out for their sake.
     expected: BTreeMap<WorkerId, Time>,
     commands: Vec<Command>,
+    departures: Vec<Departure>,
 }
 
 #[derive(Debug, Default)]
 struct Pending {
     campaigns: Vec<CampaignId>,
     holder: Option<WorkerId>,
+    has_had_second_try: bool,
+    losses: losses::Losses,
 }
 
 #[derive(Debug)]
@@ -63,24 +75,44 @@ struct Queue {
 struct Experience {
     limits: Limits,
     proof: Option<Inputs>,
-    /// The longest that a run has taken, or had taken when its worker's time ran out.
-    longest: Option<Duration>,
+    shape: Shape,
+    durations: Durations,
+    nodes: blame::Nodes,
+    /// When a run that is known to succeed last failed.
+    outage: Option<Time>,
+    /// The runs that have been accepted.
+    recorded: u64,
+    /// The workers that died with a run which then succeeded.
+    deaths_by_chance: u64,
 }
 
 #[derive(Debug)]
 struct Worker {
     profile: Profile,
     connected: bool,
+    place: Place,
     joined: Time,
+    /// When it was last heard from.
+    heard: Time,
     /// When it loses its runs, unless it is heard from.
     expires: Time,
     leases: BTreeMap<RunKey, Lease>,
     health: health::Health,
+    /// With the models that it could not run.
+    troubles: BTreeMap<Digest, blame::Trouble>,
+}
+
+impl Worker {
+    fn is_set_aside(&self, model: &Digest, now: Time) -> bool {
+        self.troubles.get(model).is_some_and(|trouble| now < trouble.until)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 struct Lease {
     since: Time,
+    /// Whether the run began then, and not under an earlier coordinator.
+    is_timed: bool,
     purpose: Purpose,
 }
 
@@ -108,6 +140,7 @@ impl Dispatcher {
             doubted: BTreeSet::new(),
             expected: BTreeMap::new(),
             commands: Vec::new(),
+            departures: Vec::new(),
         }
     }
 
@@ -130,7 +163,10 @@ impl Dispatcher {
                 self.requeue(&worker, &key, fault.as_deref().unwrap_or("it gave the run back"));
                 fault.inspect(|fault| self.set_aside(&worker, &key.model, fault));
             }
-            Event::Left(worker) => self.remove(&worker, "it left"),
+            Event::Left(worker) => {
+                self.renew(&worker, true);
+                self.remove(&worker, "it left")
+            }
             Event::Tick => self.tick(),
         }
         std::mem::take(&mut self.commands)
@@ -140,6 +176,25 @@ impl Dispatcher {
     pub(crate) fn hasten(&mut self, campaign: CampaignId, count: usize) {
         if let Some(Queue { waiting, .. }) = self.campaigns.get_mut(&campaign) {
             waiting.rotate_right(count.min(waiting.len()));
+        }
+    }
+
+    /// Says what a run of `model` needs besides CPUs.
+    pub fn shape(&mut self, model: &Digest, shape: Shape) {
+        self.models.entry(model.clone()).or_default().shape = shape;
+    }
+
+    /// Says how long stored runs of `model` took, oldest first.
+    pub fn recall(&mut self, model: &Digest, durations: &[Duration]) {
+        let own = &mut self.models.entry(model.clone()).or_default().durations;
+        *own = Durations::default();
+        durations.iter().for_each(|duration| own.add(*duration));
+    }
+
+    /// Says more of a worker that has just joined.
+    pub fn locate(&mut self, id: &WorkerId, place: Place) {
+        if let Some(worker) = self.workers.get_mut(id) {
+            worker.place = place;
         }
     }
 
@@ -154,9 +209,14 @@ impl Dispatcher {
     }
 
     fn open(&mut self, campaign: CampaignId, Workload { model, limits, proof, longest }: Workload) {
-        self.models.insert(model.clone(), Experience { limits, proof, longest });
+        let experience = self.models.entry(model.clone()).or_default();
+        (experience.limits, experience.proof) = (limits, proof);
+        longest
+            .filter(|_| experience.durations.usual().is_none())
+            .into_iter()
+            .for_each(|longest| experience.durations.add(longest));
         // A new campaign often follows a repair, so every worker gets another chance.
-        self.workers.values_mut().for_each(|worker| worker.health.pardon(&model));
+        self.pardon(&model);
         self.campaigns.insert(
             campaign,
             Queue { model, limits, waiting: VecDeque::new(), load: Load::default() },
@@ -184,7 +244,13 @@ impl Dispatcher {
     }
 
     fn close(&mut self, campaign: CampaignId) {
-        self.campaigns.remove(&campaign);
+        if let Some(Queue { model, .. }) = self
+            .campaigns
+            .remove(&campaign)
+            .filter(|queue| self.campaigns_of(&queue.model).is_empty())
+        {
+            self.pardon(&model);
+        }
         let mut abandoned = Vec::new();
         self.runs.retain(|key, pending| {
             let was_wanted = pending.campaigns.extract_if(.., |c| *c == campaign).count() > 0;
@@ -206,10 +272,13 @@ impl Dispatcher {
         let worker = self.workers.entry(id.clone()).or_insert_with(|| Worker {
             profile: Profile::default(),
             connected: true,
+            place: Place::of_worker(&profile.name),
             joined: now,
+            heard: now,
             expires: now,
             leases: BTreeMap::new(),
             health: health::Health::default(),
+            troubles: BTreeMap::new(),
         });
         worker.profile = profile;
         // An assignment can be lost with a connection.
@@ -219,11 +288,9 @@ impl Dispatcher {
             .into_iter()
             .filter(|key| !worker.leases.contains_key(key) && !worker.health.doubts(key))
             .collect();
-        worker.leases.extend(
-            unknown
-                .iter()
-                .map(|key| (key.clone(), Lease { since: Time::ZERO, purpose: Purpose::Work })),
-        );
+        worker.leases.extend(unknown.iter().map(|key| {
+            (key.clone(), Lease { since: Time::ZERO, is_timed: false, purpose: Purpose::Work })
+        }));
         lost.iter().for_each(|(key, _)| self.requeue(&id, key, "it came back without the run"));
         for key in unknown {
             if self.runs.entry(key.clone()).or_default().holder.is_none() {
@@ -237,7 +304,7 @@ impl Dispatcher {
     fn renew(&mut self, id: &WorkerId, connected: bool) {
         let lease = self.lease();
         if let Some(worker) = self.workers.get_mut(id) {
-            worker.connected = connected;
+            (worker.connected, worker.heard) = (connected, self.now);
             worker.expires = self.now.saturating_add(if connected { lease } else { lease / 3 });
         }
     }
@@ -247,14 +314,20 @@ impl Dispatcher {
         if report.run.outcome.outputs().is_some() {
             let experience = self.models.entry(report.run.key.model.clone()).or_default();
             experience.proof.get_or_insert_with(|| report.run.key.inputs.clone());
-            experience.longest =
-                experience.longest.max(Duration::try_from_secs_f64(report.run.seconds).ok());
-            lease.inspect(|lease| self.believe(&id, &report.run.key.model, lease.since));
+            Duration::try_from_secs_f64(report.run.seconds)
+                .into_iter()
+                .for_each(|duration| experience.durations.add(duration));
+            experience.deaths_by_chance +=
+                self.runs.get(&report.run.key).map_or(0, |pending| pending.losses.deaths.into());
+            if let Some(Lease { since, .. }) = lease {
+                self.believe(&id, &report.run.key.model, since);
+                self.credit(&id, &report.run.key.model, since);
+            }
             self.settle(id, report);
         } else if self.policy == Policy::SoleWorker {
             self.settle(id, report);
         } else {
-            self.doubt(id, *report, lease.map(|lease| lease.purpose));
+            self.doubt(id, *report, lease);
         }
     }
 
@@ -262,6 +335,9 @@ impl Dispatcher {
     fn settle(&mut self, id: WorkerId, report: Box<Report>) {
         let key = &report.run.key;
         let pending = self.runs.remove(key).unwrap_or_default();
+        if let Some(experience) = self.models.get_mut(&key.model) {
+            experience.recorded += 1;
+        }
         for campaign in &pending.campaigns {
             if let Some(Queue { load, .. }) = self.campaigns.get_mut(campaign) {
                 *(if pending.holder.is_some() { &mut load.in_flight } else { &mut load.queued }) -=
@@ -330,16 +406,9 @@ impl Dispatcher {
     }
 
     fn remove(&mut self, id: &WorkerId, why: &str) {
+        let hopeless = self.note_departure(id);
         let Some(worker) = self.workers.get(id) else { return };
-        let out_of_time =
-            worker.profile.ends.is_some_and(|ends| self.now + schedule::WIND_DOWN >= ends);
-        for (key, lease) in &worker.leases {
-            if let Some(experience) =
-                self.models.get_mut(&key.model).filter(|_| out_of_time && !lease.since.is_zero())
-            {
-                experience.longest = experience.longest.max(Some(self.now - lease.since));
-            }
-        }
+        let name = worker.profile.name.clone();
         let held = worker.leases.keys().rev().chain(worker.health.doubted_keys());
         for key in held.cloned().collect::<Vec<_>>() {
             self.requeue(id, &key, why);
@@ -347,6 +416,7 @@ impl Dispatcher {
         self.workers.remove(id);
         self.free.remove(id);
         self.doubted.remove(id);
+        hopeless.into_iter().for_each(|(key, reason)| self.give_up(&key, &name, reason));
     }
 
     fn tick(&mut self) {
@@ -367,5 +437,6 @@ impl Dispatcher {
             self.remove(&id, why);
             self.commands.push(Command::Evict(id));
         }
+        self.pardon_the_last();
     }
 }

@@ -40,6 +40,41 @@ pub struct Profile {
     pub job: Option<String>,
 }
 
+/// Where a worker is, and what it was made for.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Place {
+    /// Its node's name in Slurm, or else its host name.
+    pub node: String,
+    /// If it is a pilot, the MPI ranks that its job was sized for.
+    pub tasks: Option<u32>,
+    /// The memory that its runs may use together, in MiB.
+    pub memory: Option<u64>,
+}
+
+impl Place {
+    /// All that is known of the worker called `host:process`.
+    pub fn of_worker(name: &str) -> Self {
+        Self { node: name.split(':').next().unwrap_or(name).into(), tasks: None, memory: None }
+    }
+}
+
+/// What a run needs besides CPUs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Shape {
+    /// Its MPI ranks, which share its CPUs.
+    pub tasks: u32,
+    /// Its memory, in MiB.
+    pub memory: Option<u64>,
+}
+
+impl Default for Shape {
+    fn default() -> Self {
+        Self { tasks: 1, memory: None }
+    }
+}
+
 /// The model that a campaign runs, and what is known of it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {
@@ -49,7 +84,7 @@ pub struct Workload {
     pub limits: Limits,
     /// A run that has succeeded.
     pub proof: Option<Inputs>,
-    /// The longest that one has taken.
+    /// How long one has taken. The dispatcher goes by it until it has seen runs itself.
     pub longest: Option<Duration>,
 }
 

@@ -1,7 +1,9 @@
 use std::time::Duration;
 
 use betapoint_common::run::RunKey;
-use betapoint_coordinator::dispatch::{Command, Dispatcher, Event, Obstacle, Profile, Time};
+use betapoint_coordinator::dispatch::{
+    Command, Dispatcher, Event, Obstacle, Place, Profile, Shape, Time,
+};
 
 use crate::{CLUSTER, inputs, number, profile, report, workload};
 
@@ -122,4 +124,82 @@ fn a_refusal_holds_new_runs_back_for_ever_longer_and_then_lets_them_go() {
     }
     assert_eq!(play(&mut dispatcher, 8, join("v", 8)), []);
     assert_eq!(assigned(&play(&mut dispatcher, 15, Event::Tick)).len(), 5);
+}
+
+/// A pilot of one CPU that joins at `second`, and lasts a minute.
+fn pilot(dispatcher: &mut Dispatcher, second: u64, name: &str) -> Vec<RunKey> {
+    let (now, mut place) = (Duration::from_secs(second), Place::of_worker(name));
+    let profile = Profile { ends: Some(now + Duration::from_secs(60)), ..profile(name, 1) };
+    dispatcher.handle(Event::Joined(name.into(), profile, Vec::new()), now);
+    place.tasks = Some(1);
+    dispatcher.locate(&name.into(), place);
+    assigned(&dispatcher.schedule(now))
+}
+
+fn took(name: &str, key: &RunKey, seconds: f64) -> Event {
+    let mut report = report(key, true);
+    report.run.seconds = seconds;
+    Event::Finished(name.into(), report)
+}
+
+#[test]
+fn one_long_run_among_short_ones_stops_nothing_and_gets_a_fresh_job() {
+    let mut dispatcher = wanting(9, 1);
+    let first = pilot(&mut dispatcher, 0, "old");
+    let long = assigned(&play(&mut dispatcher, 20, took("old", &first[0], 1.0)));
+    let other = pilot(&mut dispatcher, 30, "middle");
+    play(&mut dispatcher, 57, Event::Left("old".into()));
+    let next = assigned(&play(&mut dispatcher, 58, took("middle", &other[0], 1.0)));
+    assert!(next.len() == 1 && next != long);
+    assert_eq!(pilot(&mut dispatcher, 59, "new"), long);
+    assert_eq!(assigned(&play(&mut dispatcher, 105, took("new", &long[0], 46.0))).len(), 1);
+}
+
+#[test]
+fn a_fresh_pilot_tries_whatever_is_usual_and_a_run_that_outlasts_two_is_stored_as_failed() {
+    let mut dispatcher = wanting(1, 1);
+    dispatcher.recall(&workload("a", 1).model, &[Duration::from_secs(46)]);
+    assert_eq!(pilot(&mut dispatcher, 0, "first").len(), 1);
+    assert_eq!(play(&mut dispatcher, 57, Event::Left("first".into())), []);
+    assert_eq!(pilot(&mut dispatcher, 60, "second").len(), 1);
+    let commands = play(&mut dispatcher, 117, Event::Left("second".into()));
+    assert!(
+        matches!(&commands[..], [Command::Warn(1, why), Command::Record(..)] if why.contains("raise --slurm-time")),
+        "{commands:?}"
+    );
+}
+
+#[test]
+fn a_node_is_excluded_only_if_it_fails_before_and_after_another_succeeds() {
+    let mut dispatcher = wanting(9, 1);
+    let fault = |name: &str, key: &RunKey| {
+        Event::Returned(name.into(), key.clone(), Some("no licence".into()))
+    };
+    let excluded = |dispatcher: &Dispatcher| {
+        Vec::from_iter(dispatcher.activity(1, None).excluded.into_iter().map(|own| own.node))
+    };
+    for name in ["a:1", "b:1"] {
+        let runs = assigned(&play(&mut dispatcher, 0, join(name, 1)));
+        play(&mut dispatcher, 0, fault(name, &runs[0]));
+    }
+    let again = assigned(&play(&mut dispatcher, 2, Event::Tick));
+    play(&mut dispatcher, 2, fault("a:1", &again[0]));
+    play(&mut dispatcher, 3, Event::Finished("b:1".into(), report(&again[1], true)));
+    assert!(excluded(&dispatcher).is_empty());
+    let last = assigned(&play(&mut dispatcher, 4, Event::Tick));
+    play(&mut dispatcher, 4, fault("a:1", &last[0]));
+    assert_eq!(excluded(&dispatcher), ["a"]);
+    play(&mut dispatcher, 5, Event::Opened(2, workload("b", 1)));
+    assert_eq!(assigned(&play(&mut dispatcher, 5, Event::Wanted(2, inputs(0..1)))).len(), 1);
+}
+
+#[test]
+fn runs_take_no_more_memory_than_their_worker_has() {
+    let (mut dispatcher, mut shape, mut place) =
+        (wanting(9, 1), Shape::default(), Place::default());
+    (shape.memory, place.memory) = (Some(3000), Some(8000));
+    dispatcher.shape(&workload("a", 1).model, shape);
+    dispatcher.handle(join("w", 8), Time::ZERO);
+    dispatcher.locate(&"w".into(), place);
+    assert_eq!(assigned(&dispatcher.schedule(Time::ZERO)).len(), 2);
 }
