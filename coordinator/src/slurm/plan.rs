@@ -1,6 +1,6 @@
 //! Which pilot jobs to submit and cancel: a state machine, with the time as an argument.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use betapoint_common::status::WorkerStatus;
@@ -12,6 +12,8 @@ use crate::dispatch::{Demand, Time};
 /// The pause after a setback. It doubles with each one in a row, up to the longest.
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
 const LONGEST_PAUSE: Duration = Duration::from_secs(600);
+/// The same after a refusal that will pass by itself.
+const LONGEST_POSTPONEMENT: Duration = Duration::from_secs(60);
 /// After this many setbacks in a row, with no run done ever, waiting will not help.
 const MOST_SETBACKS: u32 = 3;
 /// A job that has waited for this long, to start or for its worker to connect, is reported.
@@ -79,9 +81,11 @@ struct Pilot {
 #[derive(Debug, Default)]
 pub struct Planner {
     pilots: BTreeMap<String, Pilot>,
-    excluded: BTreeSet<String>,
+    excluded: Vec<String>,
     recorded: u64,
     setbacks: u32,
+    /// The refusals in a row that will pass by themselves.
+    postponements: u32,
     paused_until: Time,
     needed_at: Time,
 }
@@ -94,6 +98,34 @@ impl Planner {
 
     /// Takes note of a job that Slurm has accepted.
     pub fn submitted(&mut self, id: String, now: Time) {
+        self.postponements = 0;
+        self.adopt(id, now);
+    }
+
+    /// Keeps further jobs away from these `nodes`, by their names in Slurm.
+    pub fn exclude(&mut self, nodes: Vec<String>) {
+        self.excluded = nodes;
+    }
+
+    /// Takes note that a job is cancelled through no fault of its own.
+    pub fn excuse(&mut self, id: &str) {
+        self.pilots.get_mut(id).into_iter().for_each(|pilot| pilot.spare = true);
+    }
+
+    /// Whether no job is to be submitted `now`.
+    pub fn is_paused(&self, now: Time) -> bool {
+        now < self.paused_until
+    }
+
+    /// Takes note of a refusal that will pass by itself, such as a limit on the user's jobs.
+    pub fn postpone(&mut self, reason: String, now: Time) -> Action {
+        let pause = (FIRST_PAUSE * 2u32.pow(self.postponements.min(16))).min(LONGEST_POSTPONEMENT);
+        (self.paused_until, self.postponements) = (now + pause, self.postponements + 1);
+        debug!("paused submitting for {pause:.0?}: {reason}");
+        Action::Warn(reason)
+    }
+
+    fn adopt(&mut self, id: String, now: Time) {
         let pilot = Pilot {
             since: now,
             started: false,
@@ -119,7 +151,7 @@ impl Planner {
         }
     }
 
-    /// What to do now. `log` gives the end of a job's output.
+    /// What to do now. `log` says what is known of how a job has ended, to end a sentence with.
     pub fn plan(
         &mut self,
         settings: &Settings,
@@ -144,12 +176,8 @@ impl Planner {
                 && seen.demand.cpus > 0
                 && (!pilot.served || pilot.recorded == seen.recorded)
         };
-        if let Some((id, pilot)) = ended.iter().find(|(_, pilot)| fruitless(pilot)) {
-            let hint = if pilot.served {
-                "; if a run takes longer than a job may, raise --slurm-time".into()
-            } else {
-                log(id)
-            };
+        if let Some((id, _)) = ended.iter().find(|(_, pilot)| fruitless(pilot)) {
+            let hint = log(id);
             actions.push(
                 self.setback(format!("a Slurm job ended before it had finished a run{hint}"), now),
             );
@@ -177,13 +205,7 @@ impl Planner {
                     seen.demand.cpus
                 );
             }
-            actions.extend(
-                (0..wanted).map(|_| Action::Submit(cpus, self.excluded.iter().cloned().collect())),
-            );
-        }
-        if self.paused_until >= now + LONGEST_PAUSE && !self.excluded.is_empty() {
-            debug!("admitted the excluded nodes again: jobs come to nothing without them too");
-            self.excluded.clear();
+            actions.extend((0..wanted).map(|_| Action::Submit(cpus, self.excluded.clone())));
         }
         actions
     }
@@ -197,7 +219,7 @@ impl Planner {
         now: Time,
         actions: &mut Vec<Action>,
     ) -> bool {
-        self.submitted(job.id.clone(), now);
+        self.adopt(job.id.clone(), now);
         let Some(pilot) = self.pilots.get_mut(&job.id) else { return false };
         if job.pending.is_none() && !std::mem::replace(&mut pilot.started, true) {
             pilot.since = now;
@@ -233,13 +255,11 @@ impl Planner {
                 return true;
             }
             (None, Some(worker)) if worker.connected && !worker.usable && worker.running == 0 => {
-                if let Some(complaint) = &worker.set_aside {
-                    let node = worker.name.split(['.', ':']).next().unwrap_or_default();
-                    debug!("excluded node {node}: {}", complaint.escape_debug());
-                    self.excluded.insert(node.into());
+                if worker.set_aside.is_some() {
+                    pilot.spare = true;
                     "its worker is set aside"
                 } else {
-                    "its worker has too little time left, or too few CPUs, for a run"
+                    "its worker has too little time left for a run, or is of another size"
                 }
             }
             _ => return true,
