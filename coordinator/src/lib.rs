@@ -7,6 +7,7 @@ mod campaign;
 pub mod dispatch;
 mod failed;
 mod files;
+mod following;
 mod hub;
 pub mod products;
 mod registry;
@@ -21,6 +22,7 @@ pub use betapoint_analysis::{self as analysis, Arrival, Stop};
 pub use campaign::{Campaign, Cancel, Observer};
 use dispatch::Policy;
 pub use failed::FailedRuns;
+pub use following::Following;
 pub use products::{REPORT_FILE, RESULT_FILE};
 pub use service::{ACCESS_FILE, Listen, Listening, WORKER_FILE};
 use store::{Store, StoreError};
@@ -50,6 +52,11 @@ impl Coordinator {
             folder: folder.into(),
             thread: Some(thread),
         })
+    }
+
+    /// Why this coordinator must end, if another process has taken its folder over.
+    pub fn ousted(&self) -> Option<StoreError> {
+        self.hub.claim.confirm().err().filter(|error| matches!(error, StoreError::InUse(_)))
     }
 }
 

@@ -6,15 +6,17 @@ use std::time::SystemTime;
 
 use betapoint_common::detail::{FIELDS_FOLDER, MAPS_FOLDER};
 use betapoint_common::result::{Progress, StudyResult};
+use betapoint_common::status::{CampaignStatus, State, Status};
 use betapoint_common::study::Study;
 
-use crate::Stop;
 use crate::files::{cannot_write, write_atomically};
+use crate::{Following, Stop, store};
 
 /// The result's name in a campaign's folder.
 pub const RESULT_FILE: &str = "result.json";
 /// The report's.
 pub const REPORT_FILE: &str = "report.html";
+const STATUS_FILE: &str = "progress.json";
 const PREVIOUS_FILE: &str = "result.previous.json";
 /// A sweep's curves.
 const SWEEP_FILE: &str = "sweep.csv";
@@ -25,6 +27,7 @@ const FOLDERS: [&str; 2] = [MAPS_FOLDER, FIELDS_FOLDER];
 /// If an analysis stops early, the last one's files must not pass for its own.
 pub(crate) fn retire(folder: &Path) {
     let stale = tables(folder);
+    Following::of(folder).clear();
     let _ = fs::rename(folder.join(RESULT_FILE), folder.join(PREVIOUS_FILE));
     for stale in stale.iter().map(String::as_str).chain([REPORT_FILE]) {
         let _ = fs::remove_file(folder.join(stale));
@@ -73,6 +76,42 @@ pub fn report(folder: &Path) -> Option<String> {
 /// The result in a campaign's folder, if it has one.
 pub fn result(folder: &Path) -> Option<StudyResult> {
     serde_json::from_slice(&fs::read(folder.join(RESULT_FILE)).ok()?).ok()
+}
+
+/// How the campaign that `run` has in `folder` stands, whether that is still running or not.
+pub fn status(folder: &Path) -> Option<Status> {
+    let is_in_use = store::is_in_use(folder);
+    let saved =
+        fs::read(folder.join(STATUS_FILE)).ok().and_then(|json| serde_json::from_slice(&json).ok());
+    let mut status: Status = saved.or_else(|| {
+        let result = result(folder)?;
+        let (id, title) =
+            (folder.file_name()?.display().to_string(), result.title.unwrap_or_default());
+        let progress = Progress { evaluations: result.evaluations, ..Progress::default() };
+        let campaign = CampaignStatus {
+            id,
+            title,
+            progress,
+            state: State::Finished,
+            ..CampaignStatus::default()
+        };
+        Some(Status { campaigns: vec![campaign], workers: Vec::new() })
+    })?;
+    for campaign in
+        status.campaigns.iter_mut().filter(|own| own.state == State::Running && !is_in_use)
+    {
+        campaign
+            .end(State::Cancelled, Some("its process has died; the same `run` resumes it".into()));
+        status.workers.clear();
+    }
+    Some(status)
+}
+
+/// It is rewritten every second, and is worth no wait for the disk.
+pub(crate) fn write_status(folder: &Path, status: &Status) {
+    let partial = folder.join(format!(".{STATUS_FILE}"));
+    let _ = fs::write(&partial, serde_json::to_vec(status).unwrap_or_default())
+        .and_then(|()| fs::rename(partial, folder.join(STATUS_FILE)));
 }
 
 pub(crate) fn write_all(folder: &Path, study: &Study, result: &StudyResult) -> Result<(), Stop> {

@@ -7,6 +7,7 @@ mod runs;
 mod set_up;
 mod stored;
 mod warnings;
+mod watch;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -24,6 +25,7 @@ use warnings::Warnings;
 
 use crate::files::Files;
 use crate::hub::Hub;
+use crate::store::StoreError;
 use crate::{Coordinator, Stop, products};
 
 /// Ends a campaign from another thread. Its runs in flight are stopped.
@@ -76,16 +78,26 @@ impl Campaign {
 
     /// Analyses the study, and writes its result, report and tables. Blocks until then.
     pub fn run(&self, observer: &dyn Observer) -> Result<StudyResult, Stop> {
+        self.hub.claim.confirm()?;
         products::retire(&self.folder);
-        let report = LiveReport::new(&self.folder, &self.study, observer);
-        let warnings = Warnings::new(&report);
+        let report = LiveReport::new(self, observer);
+        let ending = self.analyse(&report);
+        if let Err(lost @ StoreError::InUse(_)) = self.hub.claim.confirm() {
+            return Err(lost.into());
+        }
+        report.end(ending.as_ref().err());
+        ending
+    }
+
+    fn analyse(&self, report: &LiveReport) -> Result<StudyResult, Stop> {
+        let warnings = Warnings::new(report);
         let repeats = stored::confirm(self, &warnings)?;
         let runs = Runs::open(self, &warnings)?;
         warnings.of_programs(&runs)?;
-        let mut result =
-            analysis::analyse(&self.study, &runs).inspect_err(|stop| report.stopped(stop))?;
+        let mut result = analysis::analyse(&self.study, &runs)?;
         result.evaluations.solver_runs += repeats + runs.extra_starts.get();
         result.warnings.extend(warnings.all());
+        self.hub.claim.confirm()?;
         products::write_all(&self.folder, &self.study, &result)?;
         Ok(result)
     }

@@ -15,8 +15,9 @@ use betapoint_reliability::methods::Method;
 
 use super::set_up::{SetUp, Step};
 use super::warnings::Warnings;
+use super::watch::Watch;
 use super::{Campaign, Observer, stored};
-use crate::dispatch::{CampaignId, Obstacle, Workload};
+use crate::dispatch::{CampaignId, Durations, Obstacle, Workload};
 use crate::failed::{FailedRuns, explanation};
 use crate::files::cannot_write;
 use crate::hub::Update;
@@ -47,11 +48,12 @@ pub struct Runs<'a> {
     last_round: Cell<u64>,
     has_suggested_width: Cell<bool>,
     has_told_of_refusal: Cell<bool>,
+    watch: RefCell<Watch<'a>>,
 }
 
 impl<'a> Runs<'a> {
     pub fn open(campaign: &'a Campaign, warnings: &'a Warnings<'a>) -> Result<Self, Stop> {
-        let (sender, updates) = mpsc::channel();
+        let ((sender, updates), id) = (mpsc::channel(), campaign.hub.serial());
         let (
             set_up,
             extra_starts,
@@ -65,7 +67,8 @@ impl<'a> Runs<'a> {
             campaign,
             warnings,
             observer: warnings.observer,
-            id: campaign.hub.serial(),
+            id,
+            watch: Watch::new(campaign, id).into(),
             model: campaign.study.solver.as_ref().map(|solver| solver.model.digest()),
             updates,
             set_up,
@@ -104,8 +107,10 @@ impl<'a> Runs<'a> {
                     model: own.model.digest(),
                     limits: own.limits,
                     proof: history.proof.clone(),
-                    longest: history.longest,
+                    longest: None,
                 };
+                let durations = state.store.durations(&workload.model, Durations::KEPT)?;
+                state.dispatcher.recall(&workload.model, &durations);
                 state.open(id, workload, own.handling, updates);
                 Ok((history, forgotten))
             })??;
@@ -156,6 +161,7 @@ impl<'a> Runs<'a> {
             Ok(Update::Stopped(stop)) => return Err(stop),
             Err(RecvTimeoutError::Disconnected) => return Err(Stop::Cancelled),
             Ok(Update::Obstacle(obstacle)) => self.hold_back(obstacle),
+            Ok(Update::Notice(notice)) => self.observer.notice(&notice),
             Ok(Update::Remarks) => self.warnings.of_stored_runs(self)?,
             Ok(
                 update @ (Update::Reused(_)
@@ -278,9 +284,10 @@ impl Runner for Runs<'_> {
                     load = new;
                     Vec::new()
                 }
-                Some(Update::Stopped(_) | Update::Obstacle(_) | Update::Remarks) | None => {
-                    Vec::new()
-                }
+                Some(
+                    Update::Stopped(_) | Update::Obstacle(_) | Update::Remarks | Update::Notice(_),
+                )
+                | None => Vec::new(),
             };
             if arrivals.is_empty() {
                 listener(News::Load(load))?;
@@ -305,6 +312,11 @@ impl Runner for Runs<'_> {
                     format!("the solver refuses more runs for now (`wait_if`): {words}")
                 }
             });
+            if let Some(model) = &self.model
+                && let Some(activity) = self.watch.borrow_mut().look(model, progress)?
+            {
+                self.observer.activity(&activity);
+            }
             let mut progress = progress.clone();
             if let Some(doing) = held_back {
                 progress.stages.shift_insert(
@@ -334,6 +346,7 @@ impl Runner for Runs<'_> {
 
 impl Drop for Runs<'_> {
     fn drop(&mut self) {
+        let _ = self.model.as_ref().map(|model| self.watch.get_mut().serve_follower(model));
         let id = self.id;
         self.campaign.hub.tell(move |state| state.close(id));
     }

@@ -9,7 +9,7 @@ use betapoint_common::run::{Inputs, RunKey, StoredRun};
 
 use super::{State, Update};
 use crate::Arrival;
-use crate::dispatch::{CampaignId, Event, Load, Obstacle, Workload};
+use crate::dispatch::{CampaignId, Event, Load, Obstacle, Shape, Workload};
 
 pub struct Subscriber {
     model: Digest,
@@ -39,6 +39,13 @@ impl State {
         self.gather_handling(model);
     }
 
+    /// Tells every campaign of `model`.
+    pub fn announce_to(&self, model: &Digest, update: impl Fn() -> Update) {
+        for campaign in self.campaigns.values().filter(|campaign| campaign.model == *model) {
+            let _ = campaign.updates.send(update());
+        }
+    }
+
     pub fn close(&mut self, id: CampaignId) {
         let closed = self.campaigns.remove(&id);
         self.handle(Event::Closed(id));
@@ -55,6 +62,7 @@ impl State {
         let Some(first) = each.next() else { return };
         let handling = each.fold(first.clone(), Handling::with);
         self.dispatcher.limit(&model, handling.max_parallel);
+        self.dispatcher.shape(&model, Shape { tasks: handling.tasks(), memory: handling.memory });
         let json = serde_json::to_string(&handling).unwrap_or_default();
         self.handlings.insert(model, (handling, json));
     }

@@ -2,6 +2,8 @@
 //! reach them.
 
 mod campaigns;
+mod printed;
+mod results;
 mod roster;
 mod state;
 
@@ -14,7 +16,7 @@ use betapoint_proto::v1;
 pub(crate) use state::State;
 
 use crate::dispatch::{Load, Obstacle, Policy};
-use crate::store::Store;
+use crate::store::{Claim, Store};
 use crate::{Arrival, Stop};
 
 type Job = Box<dyn FnOnce(&mut State) + Send>;
@@ -31,6 +33,8 @@ pub(crate) enum Update {
     /// The store has new remarks on its model.
     Remarks,
     Warning(String),
+    /// News of the workers, which has no bearing on the result.
+    Notice(String),
     Stopped(Stop),
 }
 
@@ -47,6 +51,7 @@ pub(crate) struct Link {
 pub(crate) struct Hub {
     jobs: mpsc::Sender<Option<Job>>,
     serials: Arc<AtomicU64>,
+    pub claim: Arc<Claim>,
 }
 
 impl Hub {
@@ -55,11 +60,16 @@ impl Hub {
         policy: Policy,
         folder: PathBuf,
     ) -> std::io::Result<(Self, JoinHandle<()>)> {
-        let (jobs, inbox) = mpsc::channel();
+        let ((jobs, inbox), claim) = (mpsc::channel(), store.claim());
         let thread = std::thread::Builder::new()
             .name("hub".into())
             .spawn(move || State::new(store, policy, &folder).run(&inbox))?;
-        Ok((Self { jobs, serials: Arc::default() }, thread))
+        Ok((Self { jobs, serials: Arc::default(), claim }, thread))
+    }
+
+    /// Whether the folder is still this coordinator's. If not, nothing may be written there.
+    pub fn is_owner(&self) -> bool {
+        !self.claim.is_lost()
     }
 
     /// Has `job` done on the hub's thread, unless that has ended.

@@ -7,16 +7,21 @@ use std::time::{Duration, Instant};
 
 use betapoint_common::handling::Handling;
 use betapoint_common::model::{Digest, Limits, Protocol};
-use betapoint_common::run::{Outcome, RunKey, StoredRun};
+use betapoint_common::run::{Outcome, RunKey};
+use betapoint_proto::Malformed;
 use betapoint_proto::v1::{self, coordinator_message::Kind, worker_message};
-use betapoint_proto::{Malformed, Report};
+use betapoint_report::counted;
 
 use super::campaigns::Subscriber;
+use super::printed::Printed;
+use super::results::{Accepted, Results};
 use super::roster::Roster;
 use super::{Job, Link, Update};
-use crate::dispatch::{CampaignId, Command, Dispatcher, Event, Policy, Profile, WorkerId};
-use crate::store::Store;
-use crate::{Arrival, Stop};
+use crate::Stop;
+use crate::dispatch::{
+    CampaignId, Command, Death, Departure, Dispatcher, Event, Place, Policy, Profile, WorkerId,
+};
+use crate::store::{Store, StoreError};
 
 /// How often leases are checked.
 const TICK: Duration = Duration::from_millis(250);
@@ -28,16 +33,16 @@ const BEATS: u32 = 6;
 pub struct State {
     pub store: Store,
     pub dispatcher: Dispatcher,
-    /// The runs committed since the start.
-    pub recorded: u64,
+    /// Pilots that have gone with runs in hand. Slurm knows why.
+    pub lost_pilots: Vec<Departure>,
+    pub printed: Printed,
     roster: Roster,
     started: Instant,
     workers: HashMap<WorkerId, Connection>,
     pub(super) campaigns: HashMap<CampaignId, Subscriber>,
     /// For each model, what serves all its campaigns, and that as JSON.
     pub(super) handlings: HashMap<Digest, (Handling, String)>,
-    /// Accepted, and not yet committed.
-    results: Vec<(WorkerId, Box<Report>, Vec<CampaignId>)>,
+    pub(super) results: Results,
 }
 
 struct Connection {
@@ -49,20 +54,21 @@ struct Connection {
 
 impl State {
     pub(super) fn new(store: Store, policy: Policy, folder: &Path) -> Self {
-        let (workers, campaigns, handlings, results) = Default::default();
+        let (workers, campaigns, handlings, lost_pilots, printed) = Default::default();
         let (roster, expected) =
             if policy == Policy::SoleWorker { Default::default() } else { Roster::open(folder) };
         let (dispatcher, started) = (Dispatcher::new(policy), Instant::now());
         let mut state = Self {
             store,
             dispatcher,
-            recorded: 0,
+            lost_pilots,
+            printed,
             roster,
             started,
             workers,
             campaigns,
             handlings,
-            results,
+            results: Results::new(),
         };
         expected.into_iter().for_each(|id| state.handle(Event::Expected(id)));
         state
@@ -73,14 +79,26 @@ impl State {
         self.campaigns.keys().for_each(|&id| self.update(id, update()));
     }
 
+    /// Holds the `death` of a worker against the runs that it had.
+    pub fn charge(&mut self, departure: &Departure, death: &Death) {
+        let commands = self.dispatcher.charge(departure, death);
+        self.obey(commands);
+    }
+
     pub(super) fn run(mut self, inbox: &mpsc::Receiver<Option<Job>>) {
         let mut next_tick = Instant::now() + TICK;
         loop {
-            let first =
-                match inbox.recv_timeout(next_tick.saturating_duration_since(Instant::now())) {
-                    Err(RecvTimeoutError::Timeout) => None,
-                    received => Some(received.unwrap_or(None)),
-                };
+            let wake = self.results.due().map_or(next_tick, |due| due.min(next_tick));
+            let first = match inbox.recv_timeout(wake.saturating_duration_since(Instant::now())) {
+                Err(RecvTimeoutError::Timeout) => None,
+                received => Some(received.unwrap_or(None)),
+            };
+            if Instant::now() >= next_tick
+                && let Err(lost @ StoreError::InUse(_)) = self.store.claim().confirm()
+            {
+                // The workers lose their connections, and find the new owner.
+                return self.stop_all(lost);
+            }
             // Results that came during one commit share the next.
             for job in first.into_iter().chain(inbox.try_iter().take(BATCH)) {
                 let Some(job) = job else { return self.commit() };
@@ -88,14 +106,43 @@ impl State {
             }
             if Instant::now() >= next_tick {
                 next_tick = Instant::now() + TICK;
-                self.handle(Event::Tick);
+                self.tick();
             }
-            self.commit();
+            self.write_results();
             let commands = self.dispatcher.schedule(self.started.elapsed());
             self.obey(commands);
-            self.commit();
-            self.tell_loads();
+            self.commit_if_due();
+            if self.results.due().is_none() {
+                self.tell_loads();
+            }
         }
+    }
+
+    fn tick(&mut self) {
+        self.handle(Event::Tick);
+        for departure in self.dispatcher.take_departures() {
+            let runs = counted(departure.runs.len() as u64, "run");
+            self.notify(format!(
+                "worker {} has gone, so others get the {runs} that it had",
+                departure.name
+            ));
+            if departure.pilot.is_some() {
+                self.lost_pilots.push(departure);
+            } else if departure.was_abrupt {
+                self.charge(
+                    &departure,
+                    &Death::Unexplained("its connection broke for good".into()),
+                );
+            }
+        }
+        if self.printed.is_followed() {
+            self.workers.keys().for_each(|id| self.send(id, Kind::Follow(v1::Follow {})));
+        }
+    }
+
+    fn notify(&self, notice: String) {
+        tracing::info!("{notice}");
+        self.announce(|| Update::Notice(notice.clone()));
     }
 
     pub fn connect(&mut self, link: Link, hello: v1::Hello) {
@@ -109,19 +156,28 @@ impl State {
         let left = hello
             .seconds_left
             .map(|seconds| Duration::try_from_secs_f64(seconds.min(1e9)).unwrap_or_default());
-        let name: String = hello.name.chars().filter(|c| !c.is_control()).take(200).collect();
+        let printable =
+            |text: &str| text.chars().filter(|c| !c.is_control()).take(200).collect::<String>();
+        let name = printable(&hello.name);
         let ends = left.map(|left| self.started.elapsed() + left);
         let profile = Profile { name: name.clone(), cpus: hello.cpus, ends, job: hello.job };
         let id = WorkerId::from(hello.id);
+        let mut place = Place::of_worker(&name);
+        place.node = hello.node.as_deref().map_or(place.node, printable);
+        (place.tasks, place.memory) = (hello.tasks, hello.memory);
         tracing::info!("worker {name} has joined, with {} CPUs", hello.cpus);
         self.roster.add(&id);
         self.workers.insert(id.clone(), Connection { link, name, models: HashSet::new() });
         let heartbeat = (self.dispatcher.lease() / BEATS).min(Duration::from_secs(60));
         self.send(
             &id,
-            Kind::Welcome(v1::Welcome { heartbeat_millis: heartbeat.as_millis() as u64 }),
+            Kind::Welcome(v1::Welcome {
+                heartbeat_millis: heartbeat.as_millis() as u64,
+                takes_parts: true,
+            }),
         );
-        self.handle(Event::Joined(id, profile, holding));
+        self.handle(Event::Joined(id.clone(), profile, holding));
+        self.dispatcher.locate(&id, place);
     }
 
     /// Takes a message from a worker; `None` means that its connection has ended.
@@ -141,6 +197,9 @@ impl State {
         if matches!(event, Event::Left(_)) {
             self.roster.remove(id);
         }
+        if matches!(event, Event::Disconnected(_)) && self.dispatcher.lease() < Duration::MAX {
+            self.notify(format!("lost the connection to worker {name}"));
+        }
         if matches!(event, Event::Disconnected(_) | Event::Left(_)) {
             self.commit();
             self.workers.remove(id);
@@ -156,8 +215,13 @@ impl State {
     ) -> Result<Event, Malformed> {
         Ok(match message {
             worker_message::Kind::Hello(_) => return Err(Malformed("a second Hello")),
-            worker_message::Kind::Heartbeat(beat) => {
-                self.send(id, Kind::Heartbeat(beat));
+            // The service puts the parts together.
+            worker_message::Kind::Heartbeat(_) | worker_message::Kind::Part(_) => {
+                self.send(id, Kind::Heartbeat(v1::Heartbeat {}));
+                Event::Heard(id.clone())
+            }
+            worker_message::Kind::Printed(printed) => {
+                self.printed.add(&v1::RunKey::required(printed.key)?, name, &printed.text);
                 Event::Heard(id.clone())
             }
             worker_message::Kind::Remarks(remarks) => {
@@ -223,12 +287,14 @@ impl State {
                 }
                 Command::Abandon(id, key) => self.send(&id, Kind::Abandon((&key).into())),
                 Command::Discard(id, key) => self.send(&id, Kind::Recorded((&key).into())),
-                Command::Record(id, report, campaigns) => {
-                    self.results.push((id, report, campaigns))
+                Command::Record(worker, report, campaigns) => {
+                    self.results.accepted.push(Accepted { worker, report, campaigns })
                 }
                 Command::Evict(id) => {
                     self.roster.remove(&id);
-                    self.workers.remove(&id);
+                    if let Some(Connection { name, .. }) = self.workers.remove(&id) {
+                        self.notify(format!("lost worker {name}, which has fallen silent"));
+                    }
                 }
                 Command::Stop(campaign, reason) => {
                     self.update(campaign, Update::Stopped(Stop::CannotRun(reason)))
@@ -253,51 +319,7 @@ impl State {
         }
     }
 
-    /// Makes the accepted results durable, and only then lets anybody know. If the store cannot
-    /// take them, the campaigns stop and the results wait here for another try.
-    pub(super) fn commit(&mut self) {
-        if self.results.is_empty() {
-            return;
-        }
-        let stored = match self.store.insert(self.results.iter().map(|(_, report, _)| &report.run))
-        {
-            Ok(stored) => stored,
-            Err(error) => {
-                let stop = Stop::from(error);
-                for id in self.campaigns.keys().copied().collect::<Vec<_>>() {
-                    self.update(id, Update::Stopped(stop.clone()));
-                    self.close(id);
-                }
-                return;
-            }
-        };
-        for ((worker, report, campaigns), StoredRun { id, run }) in
-            std::mem::take(&mut self.results).into_iter().zip(stored)
-        {
-            self.send(&worker, Kind::Recorded((&run.key).into()));
-            self.recorded += 1;
-            let arrival = Arrival {
-                inputs: run.key.inputs,
-                outcome: run.outcome,
-                attempts: report.run.attempts,
-            };
-            for (rank, &campaign) in campaigns.iter().enumerate() {
-                // A run that two campaigns waited for is the first one's, and reused by the other.
-                let arrival = Arrival {
-                    attempts: if rank == 0 { arrival.attempts } else { 0 },
-                    ..arrival.clone()
-                };
-                let arrival = if self.is_repeating(campaign) {
-                    Arrival { outcome: report.run.outcome.clone(), ..arrival }
-                } else {
-                    arrival
-                };
-                self.update(campaign, Update::Ran(arrival, id, report.files.clone()));
-            }
-        }
-    }
-
-    fn send(&self, id: &WorkerId, kind: Kind) {
+    pub(super) fn send(&self, id: &WorkerId, kind: Kind) {
         if let Some(connection) = self.workers.get(id) {
             // A closed stream is reported by its reader.
             let _ = connection.link.outbox.send(Ok(v1::CoordinatorMessage { kind: Some(kind) }));

@@ -1,0 +1,122 @@
+//! Takes accepted results to the disk, and only then to their workers and campaigns.
+//!
+//! A result is written before its worker gets another run, so a crash of this process repeats only the
+//! runs in flight. The wait for the disk comes after that, and results that come quickly share one.
+
+use std::time::{Duration, Instant};
+
+use betapoint_common::run::StoredRun;
+use betapoint_proto::Report;
+use betapoint_proto::v1::coordinator_message::Kind;
+
+use super::{State, Update};
+use crate::dispatch::{CampaignId, WorkerId};
+use crate::store::StoreError;
+use crate::{Arrival, Stop};
+
+/// The shortest time between two waits for the disk, while runs are waiting for workers.
+const BETWEEN_SYNCS: Duration = Duration::from_millis(40);
+
+/// A result, its worker, and the campaigns that wait for it.
+pub struct Accepted {
+    pub worker: WorkerId,
+    pub report: Box<Report>,
+    pub campaigns: Vec<CampaignId>,
+}
+
+pub struct Results {
+    pub accepted: Vec<Accepted>,
+    written: Vec<(Accepted, StoredRun)>,
+    synced_at: Instant,
+}
+
+impl Results {
+    pub fn new() -> Self {
+        Self { accepted: Vec::new(), written: Vec::new(), synced_at: Instant::now() }
+    }
+
+    /// When those that are written must be made durable, if there are any.
+    pub fn due(&self) -> Option<Instant> {
+        (!self.written.is_empty()).then(|| self.synced_at + BETWEEN_SYNCS)
+    }
+}
+
+impl State {
+    /// Makes the accepted results durable, and lets everybody know.
+    pub fn commit(&mut self) {
+        self.write_results();
+        self.acknowledge();
+    }
+
+    /// The same, unless the last time was a moment ago and no round is about to end.
+    pub(super) fn commit_if_due(&mut self) {
+        self.write_results();
+        let is_ending = |id: &CampaignId| self.dispatcher.load(*id).queued == 0;
+        let is_awaited = self
+            .results
+            .written
+            .iter()
+            .any(|(accepted, _)| accepted.campaigns.iter().any(is_ending));
+        if is_awaited || self.results.due().is_some_and(|due| due <= Instant::now()) {
+            self.acknowledge();
+        }
+    }
+
+    /// If the store cannot take them, the campaigns stop and the results wait here for another try.
+    pub(super) fn write_results(&mut self) {
+        let mut accepted = std::mem::take(&mut self.results.accepted);
+        // Its model has been deleted meanwhile.
+        for late in
+            accepted.extract_if(.., |own| self.store.model(&own.report.run.key.model).is_none())
+        {
+            self.send(&late.worker, Kind::Recorded((&late.report.run.key).into()));
+        }
+        if accepted.is_empty() {
+            return;
+        }
+        match self.store.write(accepted.iter().map(|own| &own.report.run)) {
+            Ok(stored) => self.results.written.extend(accepted.into_iter().zip(stored)),
+            Err(error) => {
+                self.results.accepted = accepted;
+                self.stop_all(error);
+            }
+        }
+    }
+
+    fn acknowledge(&mut self) {
+        let written = std::mem::take(&mut self.results.written);
+        if written.is_empty() {
+            return;
+        }
+        // If this fails, the workers still have the results.
+        if let Err(error) = self.store.sync() {
+            return self.stop_all(error);
+        }
+        self.results.synced_at = Instant::now();
+        for (Accepted { worker, report, campaigns }, StoredRun { id, run }) in written {
+            self.send(&worker, Kind::Recorded((&run.key).into()));
+            for (rank, &campaign) in campaigns.iter().enumerate() {
+                let arrival = Arrival {
+                    inputs: run.key.inputs.clone(),
+                    outcome: if self.is_repeating(campaign) {
+                        &report.run.outcome
+                    } else {
+                        &run.outcome
+                    }
+                    .clone(),
+                    // A run that two campaigns waited for is the first one's, and reused by the other.
+                    attempts: if rank == 0 { report.run.attempts } else { 0 },
+                };
+                self.update(campaign, Update::Ran(arrival, id, report.files.clone()));
+            }
+        }
+    }
+
+    pub(super) fn stop_all(&mut self, error: StoreError) {
+        let stop = Stop::from(error);
+        for id in self.campaigns.keys().copied().collect::<Vec<_>>() {
+            self.update(id, Update::Stopped(stop.clone()));
+            self.close(id);
+        }
+    }
+}
