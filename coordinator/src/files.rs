@@ -39,6 +39,10 @@ impl Files {
         self.keep(copy, digest)
     }
 
+    pub fn remove(&self, digest: &Digest) -> io::Result<()> {
+        fs::remove_file(self.0.join(digest.as_str()))
+    }
+
     /// A file to write into, and then to [`Files::keep`].
     pub fn begin(&self) -> io::Result<NamedTempFile> {
         fs::create_dir_all(&self.0)?;

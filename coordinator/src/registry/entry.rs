@@ -3,13 +3,15 @@
 use std::io;
 use std::panic::AssertUnwindSafe;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::JoinHandle;
 
+use betapoint_common::model::Digest;
 use betapoint_common::result::Progress;
-use betapoint_common::status::{CampaignStatus, State};
+use betapoint_common::status::{Activity, CampaignStatus, State};
 
 use crate::files::write_atomically;
+use crate::store::Claim;
 use crate::{Campaign, Cancel, Observer, Stop};
 
 const STATUS_FILE: &str = "status.json";
@@ -17,6 +19,9 @@ const STATUS_FILE: &str = "status.json";
 #[derive(Debug)]
 pub struct Entry {
     pub folder: PathBuf,
+    /// Its model, once it has been started here.
+    pub model: OnceLock<Option<Digest>>,
+    claim: Arc<Claim>,
     status: Mutex<CampaignStatus>,
     /// Locked for the whole of a start or a stop, so that those take turns.
     thread: Mutex<Option<(Cancel, JoinHandle<()>)>>,
@@ -24,12 +29,18 @@ pub struct Entry {
 
 impl Entry {
     /// One that has no status on disk has not ended, and counts as running.
-    pub fn open(id: u64, folder: PathBuf) -> Self {
+    pub fn open(id: u64, folder: PathBuf, claim: Arc<Claim>) -> Self {
         let saved = std::fs::read(folder.join(STATUS_FILE))
             .ok()
             .and_then(|json| serde_json::from_slice(&json).ok());
         let status = CampaignStatus { id: id.to_string(), ..saved.unwrap_or_default() };
-        Self { folder, status: Mutex::new(status), thread: Mutex::default() }
+        Self {
+            folder,
+            claim,
+            model: OnceLock::new(),
+            status: Mutex::new(status),
+            thread: Mutex::default(),
+        }
     }
 
     pub fn status(&self) -> MutexGuard<'_, CampaignStatus> {
@@ -43,10 +54,12 @@ impl Entry {
             return Ok(());
         }
         thread.take().map(|(_, ending)| ending.join());
-        let (id, study) = (self.status().id.clone(), &campaign.study);
+        let (CampaignStatus { id, owner, .. }, study) = (self.status().clone(), &campaign.study);
+        self.model.get_or_init(|| study.solver.as_ref().map(|solver| solver.model.digest()));
         tracing::info!("campaign {id} is running");
         *self.status() = CampaignStatus {
             id,
+            owner,
             title: study.title.clone().unwrap_or(study.source.name.clone()),
             ..CampaignStatus::default()
         };
@@ -81,8 +94,7 @@ impl Entry {
 
     pub fn end(&self, state: State, error: Option<String>) {
         let mut status = self.status();
-        (status.state, status.error, status.progress.in_flight, status.progress.queued) =
-            (state, error, 0, 0);
+        status.end(state, error);
         tracing::info!("campaign {} has ended: {}", status.id, state.name());
         // Unsaved, it is replayed at the next start, and ends the same way.
         if let Err(error) = self.save(&status) {
@@ -91,6 +103,7 @@ impl Entry {
     }
 
     fn save(&self, status: &CampaignStatus) -> io::Result<()> {
+        self.claim.confirm().map_err(io::Error::other)?;
         write_atomically(&self.folder.join(STATUS_FILE), &serde_json::to_vec(status)?, 0o666)
     }
 }
@@ -108,5 +121,9 @@ impl Observer for Entry {
 
     fn hint(&self, hint: &str) {
         self.warning(hint);
+    }
+
+    fn activity(&self, activity: &Activity) {
+        self.status().activity = activity.clone();
     }
 }

@@ -1,5 +1,6 @@
 //! The campaigns of a standing coordinator, each in a numbered folder under `campaigns/`.
 
+mod delete;
 mod entry;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use betapoint_common::model::MAX_BYTES;
 use betapoint_common::status::{self, State};
 use betapoint_common::study::Study;
+use betapoint_proto::v1::OutputReply;
 use betapoint_proto::v1::fetch_request::Product;
 use betapoint_report::RunsCsv;
 use entry::Entry;
@@ -22,6 +24,23 @@ use crate::{Campaign, Coordinator, FailedRuns, RESULT_FILE, Stop, products, stor
 
 /// The packed study, in a campaign's folder.
 const STUDY_FILE: &str = "study.json";
+
+/// Whose token a call has shown.
+#[derive(Clone, Debug)]
+pub enum Caller {
+    Administrator,
+    User(String),
+}
+
+impl Caller {
+    /// `None` is the administrator.
+    pub fn name(&self) -> Option<&str> {
+        match self {
+            Self::Administrator => None,
+            Self::User(name) => Some(name),
+        }
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct Registry {
@@ -50,7 +69,7 @@ impl Registry {
             let id = path.file_name().and_then(|name| name.to_str()?.parse().ok());
             registry.entries().extend(
                 id.filter(|_| path.join(STUDY_FILE).exists())
-                    .map(|id| (id, Arc::new(Entry::open(id, path)))),
+                    .map(|id| (id, Arc::new(Entry::open(id, path, registry.hub.claim.clone())))),
             );
         }
         for entry in
@@ -64,7 +83,7 @@ impl Registry {
     }
 
     /// Starts a campaign for a packed study, and gives its id once it is on disk.
-    pub fn submit(&self, packed: &str) -> Result<String, Status> {
+    pub fn submit(&self, packed: &str, caller: &Caller) -> Result<String, Status> {
         let study =
             Study::unpack(packed).map_err(|error| Status::invalid_argument(error.message))?;
         let mut size = 0;
@@ -80,11 +99,13 @@ impl Registry {
             )));
         }
         let mut entries = self.entries();
-        let id = entries.keys().last().map_or(1, |last| last + 1);
+        let id = 1 + entries.keys().last().map_or(0, |last| *last).max(self.last_deleted());
         let folder = self.folder.join(id.to_string());
         fs::create_dir_all(&folder)?;
         write_atomically(&folder.join(STUDY_FILE), packed.as_bytes(), 0o666)?;
-        let entry = entries.entry(id).or_insert(Arc::new(Entry::open(id, folder)));
+        let entry =
+            entries.entry(id).or_insert(Arc::new(Entry::open(id, folder, self.hub.claim.clone())));
+        entry.status().owner = caller.name().map(String::from);
         entry.start(self.campaign(entry, study, false))?;
         Ok(id.to_string())
     }
@@ -103,16 +124,30 @@ impl Registry {
         })
     }
 
-    pub fn cancel(&self, id: &str) -> Result<(), Status> {
-        self.entry(id).map(|entry| entry.cancel())
+    pub fn cancel(&self, id: &str, caller: &Caller) -> Result<(), Status> {
+        self.own_entry(id, caller).map(|entry| entry.cancel())
     }
 
-    pub fn resume(&self, id: &str, retry_failed: bool) -> Result<(), Status> {
-        let entry = self.entry(id)?;
+    pub fn resume(&self, id: &str, retry_failed: bool, caller: &Caller) -> Result<(), Status> {
+        let entry = self.own_entry(id, caller)?;
         if retry_failed {
             entry.cancel();
         }
         self.start(&entry, retry_failed)
+    }
+
+    /// What its running solvers have printed from `position` on.
+    pub fn output(&self, id: &str, position: Option<u64>) -> Result<OutputReply, Status> {
+        let entry = self.entry(id)?;
+        let is_running = entry.status().state == State::Running;
+        let printed = entry
+            .model
+            .get()
+            .cloned()
+            .flatten()
+            .map(|model| self.hub.ask(move |state| state.printed.since(&model, position)));
+        let (text, position) = printed.transpose().map_err(stopping)?.unwrap_or_default();
+        Ok(OutputReply { text, position, is_running })
     }
 
     /// A file with the product, at any position.
@@ -179,6 +214,21 @@ impl Registry {
         found.ok_or_else(|| {
             Status::not_found(format!("there is no campaign `{id}`; `betapoint status` lists them"))
         })
+    }
+
+    /// The same, if `caller` may change it.
+    fn own_entry(&self, id: &str, caller: &Caller) -> Result<Arc<Entry>, Status> {
+        let entry = self.entry(id)?;
+        let owner = entry.status().owner.clone();
+        if caller.name().is_none_or(|name| owner.as_deref() == Some(name)) {
+            return Ok(entry);
+        }
+        Err(Status::permission_denied(match owner {
+            Some(owner) => {
+                format!("campaign {id} belongs to {owner}; ask them, or the administrator")
+            }
+            None => format!("campaign {id} belongs to the administrator; ask them"),
+        }))
     }
 
     fn entries(&self) -> MutexGuard<'_, BTreeMap<u64, Arc<Entry>>> {

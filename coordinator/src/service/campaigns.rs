@@ -12,14 +12,16 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::dispatch::chunks;
+use super::guard::caller;
 use crate::registry::Registry;
 
+#[derive(Clone)]
 pub struct Service(pub Registry);
 
-type Reply<T> = Result<Response<T>, Status>;
+pub type Reply<T> = Result<Response<T>, Status>;
 
 impl Service {
-    async fn blocking<T: Send + 'static>(
+    pub async fn blocking<T: Send + 'static>(
         &self,
         work: impl FnOnce(Registry) -> Result<T, Status> + Send + 'static,
     ) -> Reply<T> {
@@ -69,7 +71,7 @@ impl Campaigns for Service {
 
     async fn submit(&self, request: Request<Submission>) -> Reply<CampaignRef> {
         self.blocking(move |registry| {
-            Ok(CampaignRef { id: registry.submit(&request.get_ref().study)? })
+            Ok(CampaignRef { id: registry.submit(&request.get_ref().study, &caller(&request)?)? })
         })
         .await
     }
@@ -98,12 +100,16 @@ impl Campaigns for Service {
     }
 
     async fn cancel(&self, request: Request<CampaignRef>) -> Reply<Done> {
-        self.blocking(move |registry| registry.cancel(&request.get_ref().id).map(|()| Done {}))
-            .await
+        self.blocking(move |registry| {
+            registry.cancel(&request.get_ref().id, &caller(&request)?).map(|()| Done {})
+        })
+        .await
     }
 
     async fn resume(&self, request: Request<ResumeRequest>) -> Reply<Done> {
-        let ResumeRequest { id, retry_failed } = request.into_inner();
-        self.blocking(move |registry| registry.resume(&id, retry_failed).map(|()| Done {})).await
+        let (caller, ResumeRequest { id, retry_failed }) =
+            (caller(&request)?, request.into_inner());
+        self.blocking(move |registry| registry.resume(&id, retry_failed, &caller).map(|()| Done {}))
+            .await
     }
 }

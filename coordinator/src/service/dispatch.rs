@@ -6,7 +6,8 @@ use betapoint_common::model::Digest;
 use betapoint_proto::v1::dispatch_server::Dispatch;
 use betapoint_proto::v1::worker_message::Kind;
 use betapoint_proto::v1::{Chunk, CoordinatorMessage, FileRequest, WorkerMessage};
-use betapoint_proto::{CHUNK, Malformed};
+use betapoint_proto::{CHUNK, MAX_MESSAGE, Malformed};
+use prost::Message;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::{ReceiverStream, UnboundedReceiverStream};
 use tonic::{Request, Response, Status, Streaming};
@@ -41,9 +42,11 @@ impl Dispatch for Service {
             (self.hub.clone(), WorkerId::from(hello.id.as_str()), self.hub.serial());
         hub.tell(move |state| state.connect(Link { serial, outbox }, hello));
         tokio::spawn(async move {
-            while let Ok(Some(message)) = inbox.message().await {
+            let mut parts = Vec::new();
+            while let Ok(Some(WorkerMessage { kind })) = inbox.message().await {
+                let Ok(kind) = assemble(&mut parts, kind) else { break };
                 // A kind that this version does not know is from a later one, and optional.
-                if let (Some(kind), id) = (message.kind, id.clone()) {
+                if let (Some(kind), id) = (kind, id.clone()) {
                     hub.tell(move |state| state.receive(&id, serial, Some(kind)));
                 }
             }
@@ -62,6 +65,19 @@ impl Dispatch for Service {
         })?;
         Ok(Response::new(chunks(file)))
     }
+}
+
+/// Adds a part to the `earlier` ones, and gives the message that the last completes. Any other passes.
+fn assemble(earlier: &mut Vec<u8>, kind: Option<Kind>) -> Result<Option<Kind>, Malformed> {
+    let Some(Kind::Part(part)) = &kind else { return Ok(kind) };
+    earlier.extend_from_slice(&part.data);
+    if earlier.len() > MAX_MESSAGE {
+        return Err(Malformed("its parts are too many"));
+    } else if !part.is_last {
+        return Ok(kind);
+    }
+    let whole = WorkerMessage::decode(&*std::mem::take(earlier));
+    Ok(whole.map_err(|_| Malformed("its parts make no message"))?.kind)
 }
 
 /// Streams what `reader` gives, holding only a few chunks at a time.

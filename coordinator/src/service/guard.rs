@@ -7,6 +7,8 @@ use tonic::service::Interceptor;
 use tonic::{Request, Status};
 
 use super::identity::{ACCESS_FILE, Identity, WORKER_FILE};
+use super::users::Users;
+use crate::registry::Caller;
 
 /// Whose token a service takes.
 #[derive(Clone, Copy, PartialEq)]
@@ -20,12 +22,14 @@ pub enum Role {
 pub struct Guard {
     role: Role,
     tokens: [(Role, String); 2],
+    users: Users,
 }
 
 impl Guard {
-    pub fn new(role: Role, identity: &Identity) -> Self {
+    pub fn new(role: Role, identity: &Identity, users: &Users) -> Self {
         Self {
             role,
+            users: users.clone(),
             tokens: [
                 (Role::User, identity.user_token.clone()),
                 (Role::Worker, identity.worker_token.clone()),
@@ -35,19 +39,18 @@ impl Guard {
 }
 
 impl Interceptor for Guard {
-    fn call(&mut self, request: Request<()>) -> Result<Request<()>, Status> {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
         let header = |name| request.metadata().get(name).and_then(|value| value.to_str().ok());
         let shown = header("authorization")
             .and_then(|value| value.strip_prefix("Bearer "))
             .unwrap_or_default();
         let holder =
             self.tokens.iter().find(|(_, token)| token.as_bytes().ct_eq(shown.as_bytes()).into());
-        let (role, _) = holder.ok_or_else(|| {
-            Status::unauthenticated(
-                "the token is missing or wrong; get a fresh copy of the access file",
-            )
+        let own = holder.map(|(role, _)| (*role, Caller::Administrator));
+        let (role, caller) = own.or_else(|| Some((Role::User, Caller::User(self.users.holder(shown)?)))).ok_or_else(|| {
+            Status::unauthenticated("the token is missing or wrong, or has been revoked; get a fresh copy of the access file")
         })?;
-        if self.role != Role::Either && self.role != *role {
+        if self.role != Role::Either && self.role != role {
             let file = if self.role == Role::User { ACCESS_FILE } else { WORKER_FILE };
             return Err(Status::permission_denied(format!(
                 "this token is not allowed to do that; use {file}"
@@ -60,7 +63,19 @@ impl Interceptor for Guard {
                  and this is {version} (protocol {protocol}); install the same on both"
                 )))
             }
-            _ => Ok(request),
+            Some(_) | None => {
+                request.extensions_mut().insert(caller);
+                Ok(request)
+            }
         }
     }
+}
+
+/// Whose token a guard has found in `request`.
+pub fn caller<T>(request: &Request<T>) -> Result<Caller, Status> {
+    request
+        .extensions()
+        .get()
+        .cloned()
+        .ok_or_else(|| Status::unauthenticated("the token is missing"))
 }

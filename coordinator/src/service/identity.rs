@@ -13,7 +13,7 @@ pub const ACCESS_FILE: &str = "access.toml";
 /// The access file of workers.
 pub const WORKER_FILE: &str = "worker.toml";
 const FILE: &str = "identity.toml";
-const PRIVATE: u32 = 0o600;
+pub const PRIVATE: u32 = 0o600;
 
 #[derive(Serialize, Deserialize)]
 pub struct Identity {
@@ -76,7 +76,7 @@ impl Identity {
     }
 }
 
-fn token() -> io::Result<String> {
+pub fn token() -> io::Result<String> {
     let mut bytes = [0u8; 32];
     getrandom::fill(&mut bytes).map_err(io::Error::other)?;
     Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())

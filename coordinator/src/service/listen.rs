@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use betapoint_proto::MAX_MESSAGE;
 use betapoint_proto::v1::campaigns_server::CampaignsServer;
+use betapoint_proto::v1::management_server::ManagementServer;
 use tokio::net::TcpSocket;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
@@ -14,9 +15,11 @@ use tonic::transport::{self, Server, ServerTlsConfig};
 use super::campaigns::Service;
 use super::guard::{Guard, Role};
 use super::identity::Identity;
-use crate::Coordinator;
+use super::management;
+use super::users::Users;
 use crate::registry::Registry;
 use crate::store::host;
+use crate::{Coordinator, slurm};
 
 /// Where and for whom to listen.
 #[derive(Clone, Debug)]
@@ -36,7 +39,16 @@ impl Listen {
             return Ok((Ipv4Addr::LOCALHOST, port).into());
         }
         let found = text.to_socket_addrs().or_else(|_| (text, 0).to_socket_addrs())?;
-        found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| io::Error::other("it has no address"))
+        let mut address = found
+            .min_by_key(SocketAddr::is_ipv6)
+            .ok_or_else(|| io::Error::other("it has no address"))?;
+        // Debian gives a machine's own name the address 127.0.1.1, where no node can reach it.
+        let (name, own) = (text.split(['.', ':']).next(), host());
+        if address.ip().is_loopback() && name == own.split('.').next() && name != Some("localhost")
+        {
+            address.set_ip(slurm::towards_nodes().unwrap_or(address.ip()));
+        }
+        Ok(address)
     }
 
     /// The address of this machine's own name, which is how a cluster's nodes know it.
@@ -85,10 +97,17 @@ impl Coordinator {
         identity.publish(&self.folder, &addresses, listen.standing)?;
 
         let registry = listen.standing.then(|| Registry::open(self)).transpose()?;
-        let campaigns = registry.map(|registry| {
+        let users = Users::of(&self.folder, &identity)?;
+        let guard = |role| Guard::new(role, &identity, &users);
+        let campaigns = registry.clone().map(|registry| {
             let service =
                 CampaignsServer::new(Service(registry)).max_decoding_message_size(MAX_MESSAGE);
-            InterceptedService::new(service, Guard::new(Role::User, &identity))
+            InterceptedService::new(service, guard(Role::User))
+        });
+        let management = registry.map(|registry| {
+            let service =
+                management::Service { campaigns: Service(registry), users: users.clone() };
+            InterceptedService::new(ManagementServer::new(service), guard(Role::User))
         });
         let tls = ServerTlsConfig::new()
             .identity(transport::Identity::from_pem(&identity.certificate, &identity.key));
@@ -96,15 +115,13 @@ impl Coordinator {
             .tls_config(tls.timeout(Duration::from_secs(30)))
             .map_err(io::Error::other)?
             .http2_keepalive_interval(Some(Duration::from_secs(60)))
-            .add_service(InterceptedService::new(
-                self.dispatch_service(),
-                Guard::new(Role::Worker, &identity),
-            ))
+            .add_service(InterceptedService::new(self.dispatch_service(), guard(Role::Worker)))
             .add_service(InterceptedService::new(
                 tonic_health::server::health_reporter().1,
-                Guard::new(Role::Either, &identity),
+                guard(Role::Either),
             ))
-            .add_optional_service(campaigns);
+            .add_optional_service(campaigns)
+            .add_optional_service(management);
         let server = tokio::spawn(router.serve_with_incoming(incoming.with_nodelay(Some(true))));
         Ok(Listening { address: addresses[0].clone(), server: server.abort_handle() })
     }

@@ -5,6 +5,8 @@ mod dispatch;
 mod guard;
 mod identity;
 mod listen;
+mod management;
+mod users;
 
 use std::io;
 
