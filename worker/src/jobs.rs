@@ -6,30 +6,28 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use betapoint_common::handling::Handling;
-use betapoint_common::model::{Digest, Model};
+use betapoint_common::model::Digest;
 use betapoint_common::remarks::Remarks;
 use betapoint_common::run::RunKey;
 use betapoint_proto::v1::{self, worker_message::Kind};
 use betapoint_proto::{Malformed, Report};
-use tokio::sync::OnceCell;
+
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use crate::keeper::Stopper;
+use crate::models::Models;
 use crate::runner::{Runner, Unfinished};
 use crate::spool::Spool;
-use crate::wrapper::{Task, Wrapper};
+use crate::wrapper::Task;
 use crate::{Client, Options, WorkerError, cache};
-
-/// A model, and its wrapper once the files have come.
-type Known = Arc<(Model, OnceCell<Arc<Wrapper>>)>;
 
 type Ending = Result<(Report, Remarks), Unfinished>;
 
 #[derive(Debug)]
 pub struct Jobs {
     runner: Arc<Runner>,
-    models: HashMap<Digest, Known>,
+    pub models: Models,
     running: HashMap<RunKey, Stopper>,
     tasks: JoinSet<(RunKey, Ending)>,
     /// By their JSON, so that the regexes are compiled once.
@@ -79,12 +77,14 @@ impl Jobs {
         )
     }
 
-    pub fn define(&mut self, json: &str) -> Result<(), Malformed> {
-        let model: Model = serde_json::from_str(json).map_err(|_| {
-            Malformed("versions do not match: this betapoint cannot read the coordinator's model")
-        })?;
-        self.models.entry(model.digest()).or_insert_with(|| Arc::new((model, OnceCell::new())));
-        Ok(())
+    /// What the solvers have printed lately: the runs that have ended, and if `is_asked` those under way.
+    pub fn printed(&self, is_asked: bool) -> impl Iterator<Item = Kind> + use<> {
+        let tails = &self.runner.tails;
+        let each = tails
+            .last_words()
+            .into_iter()
+            .chain(is_asked.then(|| tails.more()).into_iter().flatten());
+        each.map(|(key, text)| Kind::Printed(v1::Printed { key: Some((&key).into()), text }))
     }
 
     /// Starts a run, unless it is held already. If it has a result, that is returned.
@@ -97,8 +97,7 @@ impl Jobs {
         if self.running.contains_key(&key) || self.unrecorded.contains_key(&key) {
             return Ok(self.unrecorded.get(&key).cloned().map(Kind::Finished));
         }
-        let known =
-            self.models.get(&key.model).ok_or(Malformed("a run of an unknown model"))?.clone();
+        let known = self.models.take(&key.model).ok_or(Malformed("a run of an unknown model"))?;
         if key.inputs.values().len() != known.0.inputs.len() {
             return Err(Malformed("a run that does not fit its model"));
         }
@@ -111,6 +110,8 @@ impl Jobs {
             self.tasks.spawn_blocking(move || (key, runner.run(&wrapper, &task, &stopper)));
             return Ok(None);
         }
+        self.models
+            .make_room(|model| self.running.keys().any(|key| key.model == *model), &runner.cache());
         self.tasks.spawn(async move {
             let prepare = || async {
                 cache::prepare(client, known.0.clone(), &runner.cache()).await.map(Arc::new)

@@ -9,6 +9,8 @@ mod inspect;
 mod interface;
 mod jobs;
 mod keeper;
+mod loans;
+mod models;
 mod programs;
 mod record;
 mod remote;
@@ -16,6 +18,7 @@ mod repeats;
 mod runner;
 mod session;
 mod spool;
+mod tails;
 mod wrapper;
 
 use std::io;
@@ -112,5 +115,11 @@ fn hello(options: &Options) -> Hello {
     let name = format!("{}:{}", host(), std::process::id());
     // Containers reuse names and process ids.
     let born = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
-    Hello { id: format!("{name}:{born}"), name, cpus: options.cpus, ..Hello::default() }
+    Hello {
+        id: format!("{name}:{born}"),
+        name,
+        cpus: options.cpus,
+        memory: allocation::memory(),
+        ..Hello::default()
+    }
 }

@@ -47,7 +47,8 @@ pub async fn work_remotely(
     });
     let (mut jobs, mut hello) = (Jobs::new(options)?, crate::hello(options));
     jobs.spool_in(remote.access.with_file_name("undelivered"));
-    hello.job = allocation::job();
+    (hello.job, hello.node, hello.tasks) =
+        (allocation::job(), allocation::node(), allocation::tasks());
     let (mut has_worked, mut trouble) = (false, None::<WorkerError>);
     loop {
         hello.seconds_left =
@@ -86,7 +87,10 @@ pub async fn work_remotely(
         if is_final(&error, has_worked) && !jobs.is_running() {
             jobs.secure();
             return Err(error);
-        } else if trouble.is_none() {
+        } else if trouble
+            .as_ref()
+            .is_none_or(|earlier| is_stranger(&error) && !is_stranger(earlier))
+        {
             tracing::warn!("{error}; trying again");
         }
         trouble = Some(error);
@@ -95,6 +99,10 @@ pub async fn work_remotely(
     while jobs.next().await.is_some() {}
     jobs.secure();
     Ok(())
+}
+
+fn is_stranger(error: &WorkerError) -> bool {
+    matches!(error, WorkerError::Access(AccessError::Stranger(..)))
 }
 
 /// Whether trying again cannot help. Once it has worked, a bad file or a stranger on the old port

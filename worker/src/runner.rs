@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io;
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -19,6 +20,8 @@ use crate::calculix::Redirected;
 use crate::calculix::buckling::{Finding, Suspect};
 use crate::interface::umbridge;
 use crate::keeper::{Exit, Keeper, Launch, Stopper};
+use crate::loans::Loan;
+use crate::tails::Tails;
 use crate::wrapper::{StageError, Task, Wrapper};
 use crate::{Fault, Options, evidence, repeats};
 
@@ -42,6 +45,7 @@ pub struct Tally {
     starts: u32,
     /// Those of the last attempt.
     doubts: Vec<Doubt>,
+    loans: Vec<Loan>,
 }
 
 #[derive(Debug)]
@@ -49,6 +53,7 @@ pub struct Runner {
     program: PathBuf,
     idle: Mutex<Vec<Keeper>>,
     folders: AtomicU64,
+    pub tails: Tails,
     scratch: TempDir,
 }
 
@@ -62,6 +67,7 @@ impl Runner {
             program: options.keeper.clone(),
             idle: Mutex::default(),
             folders: AtomicU64::new(1),
+            tails: Tails::default(),
             scratch,
         })
     }
@@ -85,8 +91,23 @@ impl Runner {
             let (folder, start) =
                 (Folder(self.scratch.path().join(format!("run-{serial}"))), Instant::now());
             remarks.programs = wrapper.programs.now();
-            let outcome = self.attempt(wrapper, (&folder.0, serial), task, stopper, &mut tally)?;
-            let mut files = Vec::new();
+            self.tails.begin(&task.key, &folder.0);
+            let attempt = AssertUnwindSafe(|| {
+                self.attempt(wrapper, (&folder.0, serial), task, stopper, &mut tally)
+            });
+            let outcome = std::panic::catch_unwind(attempt).unwrap_or_else(|_| {
+                // Any other worker would meet the same, and the other runs have done nothing wrong.
+                let reason = cause::worker_died(
+                    1,
+                    "a fault in betapoint itself, which the worker's log has; please report it",
+                );
+                Ok(Outcome::Failed(Failure {
+                    reason,
+                    log: evidence::log(&folder.0, &task.handling),
+                }))
+            });
+            self.tails.end(&task.key);
+            let (outcome, mut files) = (outcome?, Vec::new());
             match &outcome {
                 Outcome::Succeeded(_) => {
                     wrapper.crashes.count(crashes);
@@ -110,6 +131,7 @@ impl Runner {
                     files = evidence::files(&folder.0);
                 }
             }
+            wrapper.take_back(&mut tally.loans);
             let seconds = start.elapsed().as_secs_f64();
             let run = Run {
                 key: task.key.clone(),
@@ -131,7 +153,7 @@ impl Runner {
         stopper: &Stopper,
         tally: &mut Tally,
     ) -> Result<Outcome, Unfinished> {
-        *tally = Tally { starts: tally.starts + 1, doubts: Vec::new() };
+        *tally = Tally { starts: tally.starts + 1, ..Tally::default() };
         let outputs = match &wrapper.model.interface {
             Some(interface @ Interface { protocol: Protocol::Umbridge(server), .. }) => {
                 umbridge::evaluate(
@@ -142,7 +164,7 @@ impl Runner {
                 )?
             }
             Some(Interface { protocol: Protocol::Dakota, .. }) | None => {
-                match wrapper.stage(folder, serial, task) {
+                match wrapper.stage(folder, serial, task, &mut tally.loans) {
                     Ok(launches) => self
                         .commands(wrapper, launches, task, stopper, tally)?
                         .and_then(|()| read(wrapper, folder, task, tally)),

@@ -8,6 +8,7 @@ use betapoint_common::model::Digest;
 use betapoint_common::remarks::Remarks;
 use betapoint_proto::Malformed;
 use betapoint_proto::v1::{self, coordinator_message, worker_message::Kind};
+use prost::Message;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_stream::wrappers::UnboundedReceiverStream;
@@ -21,6 +22,8 @@ const FAREWELL: Duration = Duration::from_secs(3);
 
 /// Heartbeats with no answer, after which a connection counts as cut.
 const MOST_UNANSWERED: u32 = 4;
+/// A larger result goes in parts of so many bytes, each of which is answered.
+const PART: usize = 32 << 10;
 
 pub struct Session {
     client: Client,
@@ -28,6 +31,9 @@ pub struct Session {
     inbox: Streaming<v1::CoordinatorMessage>,
     heartbeat: Duration,
     remote: bool,
+    takes_parts: bool,
+    /// Large results of the greeting. The welcome says how they may be sent.
+    held_back: Vec<v1::Finished>,
     /// What it has been told of each model.
     remarks: HashMap<Digest, Remarks>,
 }
@@ -41,6 +47,8 @@ impl Session {
         remote: bool,
     ) -> Result<Self, Status> {
         let (outbox, outgoing) = mpsc::unbounded_channel();
+        let (held_back, results): (Vec<_>, Vec<_>) =
+            results.into_iter().partition(|result| result.encoded_len() > PART);
         let hello = Kind::Hello(v1::Hello { holding, ..hello });
         for kind in std::iter::once(hello).chain(results.into_iter().map(Kind::Finished)) {
             let _ = outbox.send(v1::WorkerMessage { kind: Some(kind) });
@@ -52,6 +60,8 @@ impl Session {
             inbox,
             heartbeat: Duration::from_secs(1),
             remote,
+            takes_parts: false,
+            held_back,
             remarks: HashMap::new(),
         })
     }
@@ -73,6 +83,7 @@ impl Session {
                 () = &mut stop => return Ok(()),
                 Some(ended) = jobs.next(), if jobs.is_running() => {
                     self.remark(jobs);
+                    jobs.printed(false).for_each(|printed| self.send(printed));
                     self.send(ended);
                 }
                 message = self.inbox.message() => {
@@ -116,9 +127,14 @@ impl Session {
         use coordinator_message::Kind as Order;
         match message.kind {
             Some(Order::Welcome(welcome)) => {
-                self.heartbeat = Duration::from_millis(welcome.heartbeat_millis.clamp(10, 60_000))
+                self.heartbeat = Duration::from_millis(welcome.heartbeat_millis.clamp(10, 60_000));
+                self.takes_parts = welcome.takes_parts && self.remote;
+                std::mem::take(&mut self.held_back)
+                    .into_iter()
+                    .for_each(|result| self.send(Kind::Finished(result)));
             }
-            Some(Order::Model(json)) => jobs.define(&json)?,
+            Some(Order::Follow(_)) => jobs.printed(true).for_each(|printed| self.send(printed)),
+            Some(Order::Model(json)) => jobs.models.define(&json)?,
             Some(Order::Assign(assign)) => {
                 if let Some(result) = jobs.start(assign, &self.client)? {
                     self.send(result);
@@ -144,6 +160,15 @@ impl Session {
 
     fn send(&self, kind: Kind) {
         // If the connection is gone, the inbox says so.
-        let _ = self.outbox.send(v1::WorkerMessage { kind: Some(kind) });
+        let post = |message| _ = self.outbox.send(message);
+        let message = v1::WorkerMessage { kind: Some(kind) };
+        if !self.takes_parts || message.encoded_len() <= PART {
+            return post(message);
+        }
+        let bytes = message.encode_to_vec();
+        for (data, count) in bytes.chunks(PART).zip(1..) {
+            let part = v1::Part { data: data.into(), is_last: count * PART >= bytes.len() };
+            post(v1::WorkerMessage { kind: Some(Kind::Part(part)) });
+        }
     }
 }

@@ -20,6 +20,7 @@ use regex::Regex;
 use crate::extract::{ExtractError, Extractor};
 use crate::interface::{dakota, umbridge};
 use crate::keeper::{Exit, Launch};
+use crate::loans::{Loan, Spares};
 use crate::programs::Programs;
 use crate::record::Record;
 use crate::repeats::Crashes;
@@ -60,6 +61,7 @@ pub struct Wrapper {
     /// What this worker has learnt of the model so far.
     pub programs: Programs,
     pub crashes: Crashes,
+    spares: Spares,
     pub server: Arc<umbridge::Acquaintance>,
 }
 
@@ -100,6 +102,7 @@ impl Wrapper {
             cache: cache.into(),
             programs: Programs::of(&model),
             crashes: Crashes::default(),
+            spares: Spares::default(),
             server: Arc::default(),
             templates,
             model,
@@ -107,23 +110,24 @@ impl Wrapper {
     }
 
     /// Makes `folder` for `task`, which is this worker's attempt number `serial`, and says how to
-    /// start each command in it.
+    /// start each command in it. Its large files are added to `loans`.
     pub fn stage(
         &self,
         folder: &Path,
         serial: u64,
         task: &Task,
+        loans: &mut Vec<Loan>,
     ) -> Result<Vec<Launch>, StageError> {
         let (inputs, limits) = (&task.key.inputs.values(), task.limits);
         let record = Record::of(&self.model, inputs);
         let fields = record.as_ref().map(Record::fields);
         let render = |template: &Template, name: &str| {
             template
-                .render_with(&self.model.inputs, inputs, fields.as_ref())
+                .render_with(&self.model.inputs, inputs, fields.as_ref(), task.handling.tasks())
                 .map_err(|error| StageError::Template(name.into(), error))
         };
         fs::create_dir(folder)?;
-        for (file, template) in self.model.files.iter().zip(&self.templates) {
+        for (rank, (file, template)) in self.model.files.iter().zip(&self.templates).enumerate() {
             if record.as_ref().is_some_and(|record| record.passes_over(&self.model, &file.path)) {
                 continue;
             }
@@ -131,16 +135,17 @@ impl Wrapper {
             if let Some(parent) = path.parent().filter(|parent| *parent != folder) {
                 fs::create_dir_all(parent)?;
             }
-            // A copy, not a link: a solver may write to its input.
-            match template {
+            let is_lent = match template {
                 Some(template) => {
-                    fs::write(&path, for_unix(&path, render(template, file.path.as_str())?))?
+                    fs::write(&path, for_unix(&path, render(template, file.path.as_str())?))?;
+                    false
                 }
-                None => _ = fs::copy(self.cache.join(file.digest.as_str()), &path)?,
-            }
+                None => self.spares.provide(rank, &self.cache.join(file.digest.as_str()), &path)?,
+            };
             if file.executable {
                 fs::set_permissions(&path, Permissions::from_mode(0o755))?;
             }
+            loans.extend(is_lent.then(|| Loan::new(rank, path)).transpose()?);
         }
         record.iter().try_for_each(|record| record.write_values(folder))?;
         if self.model.json_inputs {
@@ -172,7 +177,8 @@ impl Wrapper {
         }
         let mut env = self.model.env.clone();
         for name in ["OMP_NUM_THREADS", "BETAPOINT_CPUS"] {
-            env.entry(name.into()).or_insert(limits.cpus.to_string());
+            env.entry(name.into())
+                .or_insert((limits.cpus / task.handling.tasks()).max(1).to_string());
         }
         let (mut launches, mut templates) = (Vec::new(), self.words.iter());
         for mut command in self.model.commands().cloned() {
@@ -199,6 +205,11 @@ impl Wrapper {
             });
         }
         Ok(launches)
+    }
+
+    /// Keeps the large files of a run that has ended for the next.
+    pub fn take_back(&self, loans: &mut Vec<Loan>) {
+        loans.drain(..).for_each(|loan| self.spares.take_back(loan, &self.cache));
     }
 
     fn dakota(&self) -> Option<&Interface> {
