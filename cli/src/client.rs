@@ -1,6 +1,6 @@
 //! The commands that talk to a standing coordinator.
 
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, Read, Write};
 use std::path::Path;
 use std::process::ExitCode;
 use std::time::Duration;
@@ -22,7 +22,7 @@ use crate::output::{note, present, print};
 use crate::progress::Display;
 
 /// Between two looks at a campaign.
-const POLL: Duration = Duration::from_millis(250);
+pub const POLL: Duration = Duration::from_millis(250);
 
 type Client = CampaignsClient<Connection>;
 
@@ -71,6 +71,7 @@ pub async fn result(args::Fetch { target, wait }: args::Fetch) -> Result<ExitCod
         let (display, mut told) = (Display::new(), 0);
         let show = |status: &Status| {
             for campaign in &status.campaigns {
+                display.activity(&campaign.activity);
                 display.progress(&campaign.progress);
                 campaign
                     .warnings
@@ -87,36 +88,9 @@ pub async fn result(args::Fetch { target, wait }: args::Fetch) -> Result<ExitCod
     Ok(present(&serde_json::from_slice(&json).map_err(io::Error::other)?, target.user.json)?)
 }
 
-pub async fn status(args: args::Status) -> Result<ExitCode, Error> {
-    let (id, mut last) = (args.id.unwrap_or_default(), String::new());
-    let clear = if args.watch && !args.user.json && io::stdout().is_terminal() {
-        "\x1b[H\x1b[2J"
-    } else {
-        ""
-    };
-    let mut show = |status: &Status| {
-        let text = if args.user.json {
-            serde_json::to_string_pretty(status)? + "\n"
-        } else {
-            betapoint_report::status(status)
-        };
-        if std::mem::replace(&mut last, text) == last {
-            Ok(())
-        } else {
-            print(&format!("{clear}{last}"))
-        }
-    };
-    if args.watch {
-        watch(&args.user.access, &id, show).await?;
-    } else {
-        show(&look(&mut connect(&args.user.access).await?, &id).await?)?;
-    }
-    Ok(ExitCode::SUCCESS)
-}
-
 pub async fn cancel(target: args::Target) -> Result<ExitCode, Error> {
     connect(&target.user.access).await?.cancel(CampaignRef { id: target.id.clone() }).await?;
-    status(args::Status { id: Some(target.id), user: target.user, watch: false }).await
+    show_status(target).await
 }
 
 pub async fn resume(
@@ -126,7 +100,17 @@ pub async fn resume(
         .await?
         .resume(ResumeRequest { id: target.id.clone(), retry_failed })
         .await?;
-    status(args::Status { id: Some(target.id), user: target.user, watch: false }).await
+    show_status(target).await
+}
+
+async fn show_status(args::Target { id, user }: args::Target) -> Result<ExitCode, Error> {
+    print(&crate::watch::shown(&status(&user.access, &id).await?, user.json))?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// That of campaign `id`, or of all if that is empty.
+pub async fn status(access: &Path, id: &str) -> Result<Status, Error> {
+    look(&mut connect(access).await?, id).await
 }
 
 pub async fn fetch(
@@ -150,7 +134,7 @@ async fn look(client: &mut Client, id: &str) -> Result<Status, Error> {
 }
 
 /// Shows the status until nothing is running. It waits for a coordinator that restarts.
-async fn watch(
+pub async fn watch(
     access: &Path,
     id: &str,
     mut show: impl FnMut(&Status) -> io::Result<()>,

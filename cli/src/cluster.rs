@@ -85,8 +85,18 @@ pub async fn serve(args: args::Serve) -> Result<ExitCode, Error> {
         "listening on {}; users need {users}, and workers {workers}",
         open.listening.address
     );
-    stop.await;
-    open.close().await;
+    let ousted = async {
+        loop {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            if let Some(error) = coordinator.ousted() {
+                return error;
+            }
+        }
+    };
+    tokio::select! {
+        () = stop => open.close().await,
+        error = ousted => return Err(Error::Store(args.state, error)),
+    }
     tracing::info!("stopping; the same command resumes the campaigns");
     Ok(ExitCode::SUCCESS)
 }

@@ -10,11 +10,13 @@ mod init;
 mod inspect;
 mod local;
 mod logging;
+mod manage;
 mod output;
 mod progress;
 mod solve;
 mod stored;
 mod study;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -55,12 +57,17 @@ fn execute(command: Command) -> Result<ExitCode, Error> {
             Command::Import(args) => import::import(args),
             Command::Inspect(args) => inspect::inspect(&args),
             Command::Init(args) => init::init(&args),
-            Command::Logs(args) => stored::show(&args, Product::Logs, "").await,
+            Command::Logs(args::Logs { stored, follow: true }) => watch::follow(&stored).await,
+            Command::Logs(args::Logs { stored, follow: false }) => {
+                stored::show(&stored, Product::Logs, "").await
+            }
+            Command::Delete(args) => manage::delete(args).await,
+            Command::User(args) => manage::users(args).await,
             Command::Salvage(args) => stored::salvage(&args),
             Command::Serve(args) => cluster::serve(args).await,
             Command::Worker(args) => cluster::worker(args).await,
             Command::Submit(args) => client::submit(args).await,
-            Command::Status(args) => client::status(args).await,
+            Command::Status(args) => watch::status(args).await,
             Command::Result(args) => client::result(args).await,
             Command::Cancel(args) => client::cancel(args).await,
             Command::Resume(args) => client::resume(args).await,

@@ -1,10 +1,11 @@
 //! Progress on standard error: a live display on a terminal, and an occasional line elsewhere.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use betapoint_common::result::Progress;
+use betapoint_common::status::Activity;
 use betapoint_coordinator::Observer;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -16,33 +17,47 @@ const LOG_EVERY: Duration = Duration::from_secs(60);
 pub struct Display {
     bar: ProgressBar,
     logged: Cell<Instant>,
+    /// The latest, as text.
+    activity: RefCell<String>,
 }
 
 impl Display {
     pub fn new() -> Self {
-        let style = ProgressStyle::with_template("{spinner} {elapsed_precise} {msg}")
+        let style = ProgressStyle::with_template("{spinner} {elapsed_precise} elapsed, {msg}")
             .unwrap_or(ProgressStyle::default_spinner());
         // A live display would draw over the lines of `-v`.
         let is_logging = tracing::enabled!(tracing::Level::DEBUG);
         let bar = if is_logging { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
         let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
-        Self { bar, logged: Cell::new(Instant::now()) }
+        Self { bar, logged: Cell::new(Instant::now()), activity: RefCell::default() }
     }
 }
 
 impl Observer for Display {
     fn progress(&self, progress: &Progress) {
+        let text = || betapoint_report::progress(progress) + &self.activity.borrow();
         if std::io::stderr().is_terminal() && !self.bar.is_hidden() {
-            self.bar.set_message(betapoint_report::progress(progress).trim_end().to_owned());
+            self.bar.set_message(text().trim_end().to_owned());
             self.bar.tick();
         } else if self.logged.get().elapsed() >= LOG_EVERY {
             self.logged.set(Instant::now());
-            note(&betapoint_report::progress(progress));
+            note(&text());
         }
     }
 
     fn warning(&self, warning: &str) {
         self.bar.suspend(|| note(&format!("warning: {warning}")));
+    }
+
+    fn activity(&self, activity: &Activity) {
+        self.activity.replace(betapoint_report::activity(activity));
+    }
+
+    fn notice(&self, notice: &str) {
+        // With `-v` it is in the log.
+        if !tracing::enabled!(tracing::Level::INFO) {
+            self.bar.suspend(|| note(notice));
+        }
     }
 
     fn hint(&self, hint: &str) {

@@ -18,7 +18,7 @@ pub fn beside(study: &Path) -> PathBuf {
     study.with_extension("campaign")
 }
 
-fn folder_of(campaign: &Path) -> PathBuf {
+pub fn folder_of(campaign: &Path) -> PathBuf {
     if campaign.is_file() { beside(campaign) } else { campaign.into() }
 }
 
@@ -63,7 +63,16 @@ pub async fn show(args: &args::Stored, product: Product, table: &str) -> Result<
 }
 
 fn export(campaign: &Path) -> Result<(), Error> {
-    let (store, folder) = open(campaign)?;
+    let (folder, mut scratch) = (folder_of(campaign), None);
+    // Opening the store itself would hinder the campaign.
+    let own = (!store::is_in_use(&folder)).then(|| Store::open(&folder));
+    let store = match own {
+        None | Some(Err(StoreError::InUse(_))) => {
+            Store::snapshot(&folder, scratch.insert(tempfile::tempdir()?).path())
+        }
+        Some(opened) => opened,
+    };
+    let store = store.map_err(Error::in_campaign(&folder))?;
     let mut csv = RunsCsv::new(io::stdout().lock(), store.models())?;
     for run in store::paged(|after| store.runs_after(after)) {
         csv.write(&run.map_err(Error::in_campaign(&folder))?)?;

@@ -67,7 +67,20 @@ pub fn planned(study: &Study) -> String {
     text
 }
 
-fn of_fragility(study: &Study, seismic: &Seismic) -> String {
+/// The runs and rounds that a study with a solver is likely to take, where they can be told.
+pub fn planned_cost(study: &Study) -> Option<Cost> {
+    let Cost { runs, rounds } = match (study.seismic(), &study.plan) {
+        (Some(seismic), _) => fragility_cost(study, seismic).0,
+        (None, Plan::Design(_)) if !study.designs_on_surrogate() => return None,
+        (None, Plan::Single | Plan::Sweep(..) | Plan::Design(_)) => {
+            cost(study, study.solver.as_ref()?)
+        }
+    };
+    Some(Cost { runs: runs.min(study.analysis.max_runs), rounds })
+}
+
+/// With the samples for each record.
+fn fragility_cost(study: &Study, seismic: &Seismic) -> (Cost, usize) {
     /// For a capacity, and for each further damage state's.
     const RUNS: [f64; 2] = [4.4, 3.0];
     let (problem, analysis, records) = (&study.problem, &study.analysis, seismic.records.len());
@@ -81,13 +94,18 @@ fn of_fragility(study: &Study, seismic: &Seismic) -> String {
         analysis.settings.seed,
     )
     .samples();
+    let runs = (records * samples) as f64 * (RUNS[0] + RUNS[1] * (states - 1) as f64);
+    (Cost { runs: runs.round() as usize, rounds: 8 }, samples)
+}
+
+fn of_fragility(study: &Study, seismic: &Seismic) -> String {
+    let (Cost { runs, rounds }, samples) = fragility_cost(study, seismic);
     format!(
-        "Planned: {} under {}, with {} of the structure for each; about {:.0} solver runs in 8 rounds, and never more than {} (`max_evaluations`).\n",
-        counted(states as u64, "damage state"),
-        counted(records as u64, "record"),
+        "Planned: {} under {}, with {} of the structure for each; about {runs} solver runs in {rounds} rounds, and never more than {} (`max_evaluations`).\n",
+        counted(study.problem.limit_states.len() as u64, "damage state"),
+        counted(seismic.records.len() as u64, "record"),
         counted(samples as u64, "sample"),
-        (records * samples) as f64 * (RUNS[0] + RUNS[1] * (states - 1) as f64),
-        analysis.max_runs,
+        study.analysis.max_runs,
     )
 }
 

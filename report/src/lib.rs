@@ -13,11 +13,12 @@ mod status;
 mod summary;
 
 pub use check::{gradients, inspected, negatives, trial, understood};
+pub use cost::planned_cost;
 pub use export::RunsCsv;
 pub use fragility::{capacities_csv, curves_csv};
 pub use layout::{counted, plain};
 pub use maps::{field_csv, map_csv, map_vtk};
 pub use page::{finished_page, page, unfinished_page};
 pub use plans::sweep_csv;
-pub use status::status;
+pub use status::{activity, status};
 pub use summary::{progress, summary};

@@ -77,9 +77,9 @@ pub fn progress(progress: &Progress) -> String {
             name,
             &stage.doing,
             &stage.pf.map_or(String::new(), |pf| format!("pf ≈ {}", number(pf))),
-            &stage
-                .interval
-                .map_or(String::new(), |ends| format!("({})", ends.map(number).join(" to "))),
+            &stage.interval.map_or(String::new(), |ends| {
+                format!("95% interval {}", ends.map(number).join(" to "))
+            }),
             &stage
                 .design_points
                 .first()
@@ -87,7 +87,7 @@ pub fn progress(progress: &Progress) -> String {
             &if stage.sensitivities.is_empty() {
                 String::new()
             } else {
-                format!("pf per std: {}", changes(stage))
+                format!("change of pf if a mean rises by one std: {}", changes(stage))
             },
         ])
     });

@@ -6,7 +6,7 @@ mod shared;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand};
-pub use remote::{ACCESS, Cluster, Fetch, Resume, Serve, Status, Submit, Target, Worker};
+pub use remote::{ACCESS, Cluster, Fetch, Resume, Serve, Status, Submit, Target, Users, Worker};
 pub use shared::{Machine, StudyArgs};
 
 /// How likely is a structure to fail, in as few solver runs as possible.
@@ -50,8 +50,8 @@ pub enum Command {
     Import(Import),
     /// Run the solver once, at a design point or a stored run, and keep its folder
     Inspect(Inspect),
-    /// Print the inputs and logs of the failed runs that are kept
-    Logs(Stored),
+    /// Print the inputs and logs of the failed runs that are kept, or follow the running ones
+    Logs(Logs),
     /// Remove stored runs, so that they are run again when needed
     Forget(Forget),
     /// Save the intact runs of a damaged store
@@ -62,7 +62,7 @@ pub enum Command {
     Worker(Worker),
     /// Start a campaign on a coordinator, and print its id
     Submit(Submit),
-    /// Show a coordinator's campaigns and workers
+    /// Show how campaigns stand, with their runs and workers
     Status(Status),
     /// Print a submitted campaign's result
     Result(Fetch),
@@ -70,6 +70,11 @@ pub enum Command {
     Cancel(Target),
     /// Start a submitted campaign again
     Resume(Resume),
+    /// Remove a submitted campaign, with the model and the runs that no other uses
+    Delete(Target),
+    /// Give users of a coordinator their own tokens, or revoke them
+    #[command(subcommand)]
+    User(Users),
     /// Solve a small plane finite-element model, from inputs.json to outputs.json
     Solve(Solve),
     /// Print the study file's JSON Schema, for editors
@@ -115,6 +120,15 @@ pub struct Stored {
     /// The access file of the coordinator that has the campaign
     #[arg(long, value_name = "FILE", env = ACCESS)]
     pub access: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub struct Logs {
+    #[command(flatten)]
+    pub stored: Stored,
+    /// Print what the running solvers print instead, until the campaign ends
+    #[arg(long, short)]
+    pub follow: bool,
 }
 
 #[derive(Debug, Args)]

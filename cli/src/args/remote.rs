@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use betapoint_coordinator::Listen;
-use clap::Args;
+use clap::{Args, Subcommand};
 
 use super::shared::{Machine, StudyArgs};
 
@@ -110,10 +110,14 @@ pub struct Submit {
 
 #[derive(Debug, Args)]
 pub struct Status {
-    /// One campaign [default: all]
-    pub id: Option<String>,
-    #[command(flatten)]
-    pub user: User,
+    /// A campaign's folder or study file; with --access, its id [default: all of that coordinator's]
+    pub campaign: Option<PathBuf>,
+    /// The coordinator's access.toml
+    #[arg(long, value_name = "FILE", env = ACCESS, required_unless_present = "campaign")]
+    pub access: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
     /// Keep showing it until nothing is running
     #[arg(long)]
     pub watch: bool,
@@ -144,4 +148,29 @@ pub struct Resume {
     /// Run again the runs that are stored as failed
     #[arg(long)]
     pub retry_failed: bool,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Users {
+    /// Give a user a new token, and print their access file
+    Add(Named),
+    /// End a user's token; their campaigns go on
+    Revoke(Named),
+    /// Print the users' names
+    List(Administrator),
+}
+
+#[derive(Debug, Args)]
+pub struct Named {
+    /// The user's name, which `status` shows
+    pub name: String,
+    #[command(flatten)]
+    pub administrator: Administrator,
+}
+
+#[derive(Debug, Args)]
+pub struct Administrator {
+    /// The access.toml in the coordinator's folder
+    #[arg(long, value_name = "FILE", env = ACCESS)]
+    pub access: PathBuf,
 }
