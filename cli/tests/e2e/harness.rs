@@ -261,6 +261,10 @@ impl Running {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
+    pub fn stdout(&self) -> String {
+        fs::read_to_string(&self.logs[0]).unwrap()
+    }
+
     pub fn stderr(&self) -> String {
         fs::read_to_string(&self.logs[1]).unwrap()
     }
@@ -268,8 +272,11 @@ impl Running {
     #[track_caller]
     pub fn wait(mut self) -> Ended {
         wait_until("the process ends", || self.child.try_wait().unwrap().is_some());
-        let stdout = fs::read_to_string(&self.logs[0]).unwrap();
-        Ended { code: self.child.wait().unwrap().code(), stdout, stderr: self.stderr() }
+        Ended {
+            code: self.child.wait().unwrap().code(),
+            stdout: self.stdout(),
+            stderr: self.stderr(),
+        }
     }
 }
 

@@ -1,16 +1,17 @@
-//! Pilot jobs on a real one-node Slurm.
+//! Pilot jobs on a real Slurm of three nodes.
 
+use std::collections::BTreeSet;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::harness::{BINARY, Ended, Project, Running, repository, wait_until};
+use crate::harness::{BINARY, Ended, Project, Running, near, repository, wait_until};
 
 pub struct Slurm(TempDir);
 
 impl Slurm {
-    /// Each test has a cluster of its own, on `port` and the next.
+    /// Each test has a cluster of its own, on `port` and the next three.
     pub fn up(port: u16) -> Self {
         let slurm = Self(tempfile::Builder::new().prefix("slurm").tempdir_in("/tmp").unwrap());
         Ended::from(slurm.sandbox("up").env("SANDBOX_PORT", port.to_string()).output().unwrap())
@@ -29,13 +30,13 @@ impl Slurm {
         command
     }
 
-    fn say(&self, words: &str) -> String {
+    pub fn say(&self, words: &str) -> String {
         let mut words = words.split(' ');
         let output = self.on(Command::new(words.next().unwrap())).args(words).output().unwrap();
         Ended::from(output).expect(0).stdout
     }
 
-    fn run(&self, project: &Project, flags: &str) -> Running {
+    pub fn run(&self, project: &Project, flags: &str) -> Running {
         Running::of(
             &mut self.on(project.command(&format!("run study.toml --json --slurm {flags}"))),
         )
@@ -76,7 +77,7 @@ fn the_end_of_a_jobs_time_is_no_failure() {
     let run = slurm.run(&project, "--slurm-jobs 1");
     wait_until("a run hangs", || project.path("first").exists());
     // The worker knows of no limit, so it is Slurm that ends it.
-    slurm.say("scontrol update JobId=1 TimeLimit=1");
+    slurm.say("scontrol update JobId=1 EndTime=now+1");
     let result = run.wait().expect(0).json();
     assert!(slurm.say("scontrol show job 1").contains("TIMEOUT"));
     assert_eq!(
@@ -125,4 +126,51 @@ fn the_coordinator_runs_inside_an_allocation() {
         assert!(project.read("log").contains("0.02275"));
         wait_until("the queue is empty", || slurm.say("squeue -h").is_empty());
     }
+}
+
+const RANKS: &str = r#"
+#include <mpi.h>
+#include <stdio.h>
+#include <stdlib.h>
+int main(int count, char **words) {
+    int rank, size;
+    double share, sum;
+    char host[MPI_MAX_PROCESSOR_NAME];
+    MPI_Init(&count, &words);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    MPI_Comm_size(MPI_COMM_WORLD, &size);
+    MPI_Get_processor_name(host, &count);
+    if (fscanf(fopen("margin", "r"), "%lf", &share) != 1) return 1;
+    MPI_Reduce(&share, &sum, 1, MPI_DOUBLE, MPI_SUM, 0, MPI_COMM_WORLD);
+    fprintf(fopen(words[1], "a"), "%s %d %s\n", getenv("SLURMD_NODENAME"), size, getenv("OMP_NUM_THREADS"));
+    if (rank == 0) printf("y = %.15g\n", sum / 6);
+    return MPI_Finalize();
+}
+"#;
+
+#[test]
+fn an_mpi_run_spans_nodes() {
+    let (slurm, project) = (Slurm::up(16_870), Project::shell(""));
+    project.write("ranks.c", RANKS);
+    project.write("margin", "{{ R - S }}");
+    Ended::from(project.program("mpicc").args(["ranks.c", "-o", "ranks"]).output().unwrap())
+        .expect(0);
+    let model = format!(
+        "command = ['mpirun', '-np', '{{{{ tasks }}}}', './ranks', '{}']\nfiles = ['ranks']\ntasks = 6\nmemory = '3G'\n\
+         env = {{ OMPI_ALLOW_RUN_AS_ROOT = '1', OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = '1', OMPI_MCA_oob_tcp_if_include = 'lo', \
+         OMPI_MCA_btl_tcp_if_include = 'lo', OMPI_MCA_btl = 'self,tcp', OMPI_MCA_pml = 'ob1', \
+         OMPI_MCA_hwloc_base_binding_policy = 'none', OMPI_MCA_mpi_yield_when_idle = '1' }}\ntemplates = ['margin']",
+        project.path("seen").display()
+    );
+    project.edit(
+        "study.toml",
+        "command = [\"sh\", \"solve.sh\"]\ntemplates = [\"solve.sh\"]",
+        &model,
+    );
+    let result = slurm.run(&project, "--method fosm --slurm-jobs 1").wait().expect(0).json();
+    near(&result["limit_states"]["g"]["beta"], 2.0, 1e-6);
+    let seen: BTreeSet<String> = project.read("seen").lines().map(String::from).collect();
+    assert_eq!(seen, ["node1 6 1", "node2 6 1"].map(String::from).into());
+    let job = slurm.say("scontrol show job 1");
+    assert!(job.contains("NumTasks=6") && job.contains("MinMemoryCPU=512M"), "{job}");
 }
