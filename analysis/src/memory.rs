@@ -36,7 +36,19 @@ const PASSING: [(&str, &[&str]); 2] = [
             "width",
         ],
     ),
-    ("model", &["cpus", "keep_failed", "max_parallel", "retries", "timeout", "wait_if"]),
+    (
+        "model",
+        &[
+            "cpus",
+            "keep_failed",
+            "max_parallel",
+            "memory",
+            "retries",
+            "tasks",
+            "timeout",
+            "wait_if",
+        ],
+    ),
 ];
 
 /// A finished run.

@@ -80,6 +80,8 @@ pub fn activity(activity: &Activity) -> String {
             time(round),
             time(usual)
         );
+    } else if let Some(usual) = activity.usual_seconds {
+        text += &format!("time left: unknown; a run usually takes about {}\n", time(usual));
     }
     let rows = activity.running.iter().take(MOST_RUNS).map(|run| {
         row([

@@ -37,8 +37,7 @@ fn with_scripts(project: &Project, mut command: Command, scripts: &[(&str, &str)
 
 #[test]
 fn a_licence_outage_excludes_no_node_and_fails_no_run() {
-    let outage =
-        "[ $(wc -l < $HERE/starts) = 4 ] && touch $HERE/outage\n[ -e $HERE/outage ] && exit 1";
+    let outage = "[ $(wc -l < $HERE/starts) -ge 4 ] && mkdir $HERE/once && touch $HERE/outage\nsleep 0.2\n[ -e $HERE/outage ] && exit 1";
     let (slurm, project) = (Slurm::up(16_880), Project::shell(outage));
     project.edit("study.toml", "[model]", "[model]\non_failure = 'failure'");
     let run = slurm.run(&project, "-v --slurm-jobs 3 --slurm-cpus 4");
@@ -165,8 +164,8 @@ fn nodes_are_not_sent_to_debians_address_for_its_own_name() {
     let project = Project::shell("");
     project.write("hosts", "127.0.0.1 localhost\n127.0.1.1 head\n10.9.8.20 node1\n");
     // The namespace has no other machine, and no way out.
-    let script = "hostname head && mount --bind hosts /etc/hosts && ip link set lo up && ip link add a type veth peer name b && \
-        ip addr add 10.9.8.7/24 dev a && ip link set a up && ip link set b up && exec $0 run study.toml --slurm";
+    let script = "hostname head && mount --bind hosts /etc/hosts && ip link set lo up && ip link add name ve0 type veth peer name ve1 && \
+        ip addr add 10.9.8.7/24 dev ve0 && ip link set ve0 up && ip link set ve1 up && exec $0 run study.toml --slurm";
     let mut shell = project.program("unshare");
     shell.args(["--uts", "--mount", "--net", "sh", "-c", script, BINARY]);
     let scripts = [("sinfo", "echo node1"), ("squeue", "echo no controller >&2; exit 1")];
@@ -181,8 +180,8 @@ fn a_large_result_arrives_over_a_slow_link() {
     // At 2 Mbit/s it takes 6 s, and the lease is 3 s.
     let project = Project::shell("head -c 1500000 /dev/urandom > big; exit 1");
     let script = "ip link set lo up mtu 1500 && tc qdisc add dev lo root tbf rate 2mbit burst 16kb latency 100ms || exit 99\n\
-        (until [ -e study.campaign/worker.toml ]; do sleep 0.1; done; exec $0 worker --access study.campaign/worker.toml) &\n\
-        timeout 100 $0 run study.toml --listen 0 --jobs 0 --lease 3s --method monte-carlo --set analysis.samples=1 --set analysis.max_evaluations=1\n\
+        (until [ -e study.campaign/worker.toml ]; do sleep 0.1; done; exec $0 worker --jobs 1 --access study.campaign/worker.toml) &\n\
+        timeout 100 $0 run study.toml --listen 0 --jobs 0 --lease 3s\n\
         kill $!";
     let mut shell = project.program("unshare");
     Ended::from(shell.args(["--net", "sh", "-c", script, BINARY]).output().unwrap())

@@ -7,6 +7,9 @@ use betapoint_common::status::{Activity, Exclusion, Running, WorkerStatus};
 
 use super::{CampaignId, Dispatcher, Queue, Shape, Worker, log};
 
+/// A run is overdue once it has taken so many times as long as is usual.
+const OVERDUE: f64 = 3.0;
+
 /// The CPUs that the campaigns' current rounds could use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Demand {
@@ -160,7 +163,13 @@ impl Dispatcher {
         }));
         activity.usual_seconds = experience.durations.mean().map(|mean| mean.as_secs_f64());
         let slots = (slots + activity.running.len() as u64).min(self.most_parallel(&queue.model));
-        if let Some(usual) = activity.usual_seconds.filter(|_| slots > 0) {
+        // A round that waits only for a run which is long overdue may end at any time.
+        let oldest = activity.running.first().map_or(0.0, |run| run.seconds);
+        let is_foreseeable =
+            |usual: &f64| queue.load.queued > 0 || oldest <= OVERDUE * usual.max(1.0);
+        if let Some(usual) =
+            activity.usual_seconds.filter(|usual| slots > 0 && is_foreseeable(usual))
+        {
             let rests = activity.running.iter().map(|run| (usual - run.seconds).max(0.0));
             let work = rests.clone().sum::<f64>() + usual * queue.load.queued as f64;
             let last = if queue.load.queued > 0 { usual } else { rests.fold(0.0, f64::max) };

@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use betapoint_common::run::StoredRun;
+use betapoint_common::run::{Outcome, StoredRun};
 use betapoint_proto::Report;
 use betapoint_proto::v1::coordinator_message::Kind;
 
@@ -52,11 +52,11 @@ impl State {
     pub(super) fn commit_if_due(&mut self) {
         self.write_results();
         let is_ending = |id: &CampaignId| self.dispatcher.load(*id).queued == 0;
-        let is_awaited = self
-            .results
-            .written
-            .iter()
-            .any(|(accepted, _)| accepted.campaigns.iter().any(is_ending));
+        // A failure may stop its campaign, and no more runs should start first.
+        let is_awaited = self.results.written.iter().any(|(accepted, _)| {
+            matches!(accepted.report.run.outcome, Outcome::Failed(_))
+                || accepted.campaigns.iter().any(is_ending)
+        });
         if is_awaited || self.results.due().is_some_and(|due| due <= Instant::now()) {
             self.acknowledge();
         }

@@ -104,11 +104,17 @@ impl<'a> Fleet<'a> {
             (need.demand, need.standstill, need.workers) =
                 (Demand::default(), None, idle.collect());
         }
-        for need in needs {
-            // Those of an earlier coordinator. If they do not suit, they are replaced once they connect.
+        // The jobs of an earlier coordinator, and those of a model that has no campaign any more, go to
+        // one that has. If they do not suit it, they are replaced.
+        if let Some(heir) = needs.iter().max_by_key(|need| need.demand.cpus) {
             for job in self.listed.iter().filter(|job| job.is_live()) {
-                self.purposes.entry(job.id.clone()).or_insert_with(|| need.model.clone());
+                let purpose = self.purposes.get(&job.id);
+                if needs.iter().all(|need| purpose != Some(&need.model)) {
+                    self.purposes.insert(job.id.clone(), heir.model.clone());
+                }
             }
+        }
+        for need in needs {
             let planner = self.planners.remove(&need.model).map(|(planner, _)| planner);
             self.planners.insert(need.model.clone(), (planner.unwrap_or_default(), need));
         }
