@@ -107,6 +107,11 @@ impl Cause {
     }
 }
 
+/// The reason for [`Cause::MissingOutput`], where a function has returned something else.
+pub fn misfit(problem: &str) -> String {
+    format!("cannot read `outputs`: {problem}")
+}
+
 /// The start of the reason for [`Cause::Exit`].
 pub fn exited(code: i32) -> String {
     format!("the solver exited with code {code}")

@@ -19,7 +19,7 @@ pub struct Handling {
     pub wait_if: Vec<Symptom>,
     /// The most runs at one time.
     pub max_parallel: Option<u32>,
-    /// The positions of the inputs that a Dakota driver gets as integers.
+    /// The positions of the inputs that a Dakota driver or a Python function gets as integers.
     pub integers: Vec<usize>,
     /// The outputs with `over = "last"`. They are read as without it, but raise no doubt.
     pub settled: Vec<String>,

@@ -289,6 +289,11 @@ fn model(study: &Study) -> Vec<Vec<String>> {
     let mut outputs: Vec<&str> = model.outputs.iter().map(|output| output.name.as_str()).collect();
     let mut rows: Vec<_> =
         model.commands().map(|words| row(["command", &words.join(" ")])).collect();
+    if let Some(function) = &model.function {
+        let file =
+            if function.is_pickled() { String::new() } else { format!(" in {}", function.file) };
+        rows.push(row(["function", &format!("{}{file}", function.name)]));
+    }
     if let Some(interface) = &model.interface {
         rows.push(match &interface.protocol {
             Protocol::Dakota if model.aprepro => row([

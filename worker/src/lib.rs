@@ -87,6 +87,11 @@ enum Fault {
     Model(String),
     #[error("cannot use the UM-Bridge server at {0}: {1}")]
     Server(String, String),
+    #[error(
+        "cannot load the function `{name}` with {python}: {problem}\nBETAPOINT_PYTHON chooses \
+         another Python, and `files` in [model] sends more of your files"
+    )]
+    Python { name: String, python: PathBuf, problem: String },
 }
 
 /// Works for the coordinator on `connection` until `stop` resolves. No solver outlives the call.

@@ -48,6 +48,7 @@ impl Models {
             let paths: Vec<_> =
                 known.0.files.iter().map(|file| cache.join(file.digest.as_str())).collect();
             if !is_busy(digest) {
+                known.1.get().inspect(|wrapper| wrapper.interpreters.dismiss());
                 let own = paths.iter().filter(|path| !kept.contains(*path));
                 bytes +=
                     own.clone().filter_map(|path| Some(path.metadata().ok()?.len())).sum::<u64>();

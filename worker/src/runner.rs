@@ -18,7 +18,7 @@ use tempfile::TempDir;
 
 use crate::calculix::Redirected;
 use crate::calculix::buckling::{Finding, Suspect};
-use crate::interface::umbridge;
+use crate::interface::{python, umbridge};
 use crate::keeper::{Exit, Keeper, Launch, Stopper};
 use crate::loans::Loan;
 use crate::tails::Tails;
@@ -165,9 +165,17 @@ impl Runner {
             }
             Some(Interface { protocol: Protocol::Dakota, .. }) | None => {
                 match wrapper.stage(folder, serial, task, &mut tally.loans) {
-                    Ok(launches) => self
-                        .commands(wrapper, launches, task, stopper, tally)?
-                        .and_then(|()| read(wrapper, folder, task, tally)),
+                    Ok(launches) => {
+                        let ended = match &wrapper.model.function {
+                            Some(function) => {
+                                let (keeper, scratch) = (&*self.program, self.scratch.path());
+                                python::Call { function, wrapper, task, stopper, keeper, scratch }
+                                    .make(folder)?
+                            }
+                            None => self.commands(wrapper, launches, task, stopper, tally)?,
+                        };
+                        ended.and_then(|()| read(wrapper, folder, task, tally))
+                    }
                     Err(StageError::Disk(error)) => return Err(self.disk(error)),
                     Err(error @ StageError::Template(..)) => Err(error.to_string()),
                 }
@@ -291,7 +299,7 @@ impl Runner {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let spare = idle().pop();
         let mut keeper =
-            spare.map_or_else(|| Keeper::start(&self.program, self.scratch.path()), Ok)?;
+            spare.map_or_else(|| Keeper::start(&self.program, self.scratch.path(), None), Ok)?;
         let exit = keeper.run(launch, stopper)?;
         if exit != Exit::Interrupted && !stopper.is_stopped() {
             idle().push(keeper);

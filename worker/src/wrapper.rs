@@ -1,16 +1,16 @@
 //! A model made ready to run: stages a folder, and judges what the solver left in it.
 
+use std::collections::BTreeMap;
 use std::fs::{self, Permissions};
 use std::io;
-
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use betapoint_common::handling::Handling;
 use betapoint_common::model::{
-    INPUTS_FILE, Interface, Limits, Model, Protocol, RECORD, Template, TemplateError, groups,
-    is_element,
+    INPUTS_FILE, InnerPath, Interface, Limits, Model, Protocol, RECORD, Template, TemplateError,
+    groups, is_element,
 };
 use betapoint_common::remarks::Doubt;
 use betapoint_common::run::{Outputs, RunKey};
@@ -18,7 +18,7 @@ use betapoint_common::{cause, number};
 use regex::Regex;
 
 use crate::extract::{ExtractError, Extractor};
-use crate::interface::{dakota, umbridge};
+use crate::interface::{dakota, python, umbridge};
 use crate::keeper::{Exit, Launch};
 use crate::loans::{Loan, Spares};
 use crate::programs::Programs;
@@ -63,6 +63,7 @@ pub struct Wrapper {
     pub crashes: Crashes,
     spares: Spares,
     pub server: Arc<umbridge::Acquaintance>,
+    pub interpreters: python::Interpreters,
 }
 
 impl Wrapper {
@@ -104,6 +105,7 @@ impl Wrapper {
             crashes: Crashes::default(),
             spares: Spares::default(),
             server: Arc::default(),
+            interpreters: python::Interpreters::default(),
             templates,
             model,
         })
@@ -128,7 +130,11 @@ impl Wrapper {
         };
         fs::create_dir(folder)?;
         for (rank, (file, template)) in self.model.files.iter().zip(&self.templates).enumerate() {
-            if record.as_ref().is_some_and(|record| record.passes_over(&self.model, &file.path)) {
+            let is_loaded =
+                self.model.function.as_ref().is_some_and(|function| function.file == file.path);
+            if is_loaded
+                || record.as_ref().is_some_and(|record| record.passes_over(&self.model, &file.path))
+            {
                 continue;
             }
             let path = folder.join(&file.path);
@@ -175,11 +181,6 @@ impl Wrapper {
                 ),
             )?;
         }
-        let mut env = self.model.env.clone();
-        for name in ["OMP_NUM_THREADS", "BETAPOINT_CPUS"] {
-            env.entry(name.into())
-                .or_insert((limits.cpus / task.handling.tasks()).max(1).to_string());
-        }
         let (mut launches, mut templates) = (Vec::new(), self.words.iter());
         for mut command in self.model.commands().cloned() {
             for (word, template) in command.iter_mut().zip(&mut templates) {
@@ -198,13 +199,41 @@ impl Wrapper {
             );
             launches.push(Launch {
                 command,
-                env: env.clone(),
+                env: self.environment(task),
                 folder: folder.into(),
                 timeout: limits.timeout,
                 is_quiet: false,
+                has_channel: false,
             });
         }
         Ok(launches)
+    }
+
+    /// The variables that are added to the solver's environment.
+    pub fn environment(&self, task: &Task) -> BTreeMap<String, String> {
+        let (mut env, threads) =
+            (self.model.env.clone(), (task.limits.cpus / task.handling.tasks()).max(1));
+        for name in ["OMP_NUM_THREADS", "BETAPOINT_CPUS"] {
+            env.entry(name.into()).or_insert(threads.to_string());
+        }
+        env
+    }
+
+    /// Puts into `folder` those of the model's files that are the same for every run.
+    pub fn copy_constant_files(&self, folder: &Path) -> io::Result<()> {
+        let is_record = |path: &InnerPath| {
+            self.model.records.iter().any(|record| record.path == *path && !record.is_listed)
+        };
+        for file in self.model.files.iter().filter(|file| !file.template && !is_record(&file.path))
+        {
+            let path = folder.join(&file.path);
+            fs::create_dir_all(path.parent().unwrap_or(folder))?;
+            fs::copy(self.cache.join(file.digest.as_str()), &path)?;
+            if file.executable {
+                fs::set_permissions(&path, Permissions::from_mode(0o755))?;
+            }
+        }
+        Ok(())
     }
 
     /// Keeps the large files of a run that has ended for the next.

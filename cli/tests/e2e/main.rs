@@ -23,6 +23,7 @@ mod licences;
 mod manual;
 mod maps;
 mod ownership;
+mod python;
 mod released;
 mod report;
 mod restart;

@@ -2,6 +2,7 @@
 
 mod bundle;
 mod formatted;
+mod function;
 mod interface;
 mod program;
 mod record;
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 pub use bundle::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES};
+pub use function::Function;
 pub use interface::{Interface, Protocol, Server};
 pub use program::Program;
 pub use record::{INTENSITY, RECORD, RECORD_SCALE, RECORD_VALUES_FILE, RecordFile};
@@ -77,6 +79,9 @@ pub struct Model {
     /// The ground motions among `files`. A run has the one whose number is its input [`RECORD`].
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub records: Vec<RecordFile>,
+    /// The Python function that is called in place of a command.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub function: Option<Function>,
 }
 
 impl Model {
@@ -105,6 +110,7 @@ impl Model {
         let settings = [
             ("command", !self.commands().eq(earlier.commands())),
             ("interface", self.interface != earlier.interface),
+            ("function", self.function != earlier.function),
             ("mesh", self.mesh != earlier.mesh),
             ("version", self.version != earlier.version),
             ("aprepro", self.aprepro != earlier.aprepro),
@@ -116,8 +122,14 @@ impl Model {
             ("fail_if", self.fail_if != earlier.fail_if),
             ("calculix_checks", self.calculix_checks != earlier.calculix_checks),
         ];
+        // Its name is a digest, which tells the user nothing.
+        let is_pickle = |file: &BundledFile| {
+            let mut functions = self.function.iter().chain(&earlier.function);
+            functions.any(|function| function.is_pickled() && function.file == file.path)
+        };
         files
             .chain(removed)
+            .filter(|file| !is_pickle(file))
             .map(|file| file.path.to_string())
             .chain(scripts.map(|(path, _)| path.clone()))
             .chain(

@@ -226,8 +226,10 @@ pub struct ModelTable {
     pub command: Option<Vec<String>>,
     /// Several of those, which run in turn.
     pub commands: Option<Vec<Vec<String>>>,
-    /// `files`, `dakota` or `umbridge`.
+    /// `files`, `python`, `dakota` or `umbridge`.
     pub interface: Option<String>,
+    /// A Python function, such as "model.py:run".
+    pub function: Option<String>,
     /// A UM-Bridge server's address.
     pub url: Option<String>,
     pub name: Option<String>,

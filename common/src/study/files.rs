@@ -180,7 +180,8 @@ impl Files {
         Ok(word.into())
     }
 
-    fn add(
+    /// Adds a file, or a folder's files. `depth` is that of the folders that have been entered.
+    pub fn add(
         &mut self,
         place: &Place,
         source: &Path,

@@ -23,7 +23,8 @@ pub fn read(
     };
     let is_dakota =
         model.interface.as_ref().is_some_and(|interface| interface.protocol == Protocol::Dakota);
-    let is_integer = |&input: &usize| is_dakota && whole.contains(&model.inputs[input].as_str());
+    let has_integers = is_dakota || model.function.is_some();
+    let is_integer = |&input: &usize| has_integers && whole.contains(&model.inputs[input].as_str());
     Ok(Handling {
         collapse_if: symptoms("collapse_if", &table.collapse_if)?,
         wait_if: symptoms("wait_if", &table.wait_if)?,

@@ -8,6 +8,7 @@ use crate::model::{Interface, Output, Protocol, Server};
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
     Files,
+    Python,
     Dakota,
     Umbridge,
 }
@@ -15,8 +16,17 @@ enum Kind {
 /// The model's protocol, once the table has just the keys that it needs.
 pub fn protocol(table: &ModelTable) -> Result<Option<Protocol>, Fault> {
     let place = Place::of("model");
-    let kinds = [("files", Kind::Files), ("dakota", Kind::Dakota), ("umbridge", Kind::Umbridge)];
-    let name = table.interface.as_deref().unwrap_or("files");
+    let kinds = [
+        ("files", Kind::Files),
+        ("python", Kind::Python),
+        ("dakota", Kind::Dakota),
+        ("umbridge", Kind::Umbridge),
+    ];
+    let name = table.interface.as_deref().unwrap_or(if table.function.is_some() {
+        "python"
+    } else {
+        "files"
+    });
     let kind = choice(&place.key("interface"), "interface", name, &kinds)?;
     let of_server = [
         ("url", table.url.is_some()),
@@ -36,7 +46,9 @@ pub fn protocol(table: &ModelTable) -> Result<Option<Protocol>, Fault> {
             &of_program[..],
             "a UM-Bridge server is started by you, and takes `url`, `name` and `config`",
         ),
-        _ => (&of_server[..], "it goes with interface = \"umbridge\""),
+        Kind::Files | Kind::Python | Kind::Dakota => {
+            (&of_server[..], "it goes with interface = \"umbridge\"")
+        }
     };
     if let Some((key, _)) = foreign.iter().find(|(_, given)| *given) {
         return Err(place
@@ -47,6 +59,14 @@ pub fn protocol(table: &ModelTable) -> Result<Option<Protocol>, Fault> {
         return Err(place.key("aprepro").bad_key(
             "`aprepro` does not go with this interface",
             "it goes with interface = \"dakota\"",
+        ));
+    }
+    if kind == Kind::Python {
+        return only_a_function(&place, table).map(|()| None);
+    } else if table.function.is_some() {
+        return Err(place.key("function").bad_key(
+            "`function` does not go with this interface",
+            "it goes with interface = \"python\"",
         ));
     }
     let is_list = matches!(&table.outputs, OrTable::Short(names) if names.iter().all(|name| !name.ends_with("[]")));
@@ -73,6 +93,17 @@ pub fn protocol(table: &ModelTable) -> Result<Option<Protocol>, Fault> {
         return Err(place.fault("the command is empty", help));
     }
     Ok((kind == Kind::Dakota).then_some(Protocol::Dakota))
+}
+
+fn only_a_function(place: &Place, table: &ModelTable) -> Result<(), Fault> {
+    let help = "write function = \"model.py:run\", with no command";
+    if table.function.is_none() {
+        return Err(place.bad_key("`model` has no `function`", help));
+    }
+    match table.all_commands().next() {
+        Some((place, _)) => Err(place.bad_key("a Python function needs no command", help)),
+        None => Ok(()),
+    }
 }
 
 fn server(place: &Place, table: &ModelTable) -> Result<Server, Fault> {

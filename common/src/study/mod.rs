@@ -26,6 +26,7 @@ mod outputs;
 mod places;
 mod plan;
 mod problem;
+mod python;
 mod records;
 mod rules;
 mod samples;
@@ -97,6 +98,11 @@ pub struct Study {
 impl Study {
     /// Reads the file at `path`, with `overrides` of the form `dotted.key=value`.
     pub fn load(path: &Path, overrides: &[String]) -> Result<Self, StudyError> {
+        Self::load_in(path, path.parent().unwrap_or(Path::new(".")), overrides)
+    }
+
+    /// The same for a study whose paths are relative to `folder`, and not to its file.
+    pub fn load_in(path: &Path, folder: &Path, overrides: &[String]) -> Result<Self, StudyError> {
         let mut source = Source {
             name: path.display().to_string(),
             text: String::new(),
@@ -116,7 +122,6 @@ impl Study {
             let problem = format!("the study is larger than {} MiB", MAX_BYTES >> 20);
             return Err(source.error(None, &problem, "is this the right file?"));
         }
-        let folder = path.parent().unwrap_or(Path::new("."));
         let mut attached = Attached::new(Origin::Folder(folder), Texts::new());
         source.text = attached.decode(&source.name, &bytes);
         Self::compile(source, attached)

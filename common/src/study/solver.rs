@@ -9,8 +9,9 @@ use indexmap::IndexSet;
 use super::attached::Origin;
 use super::error::{Fault, Place};
 use super::file::{ModelTable, Number, StudyFile};
+use super::python::Signature;
 use super::scope::{Scope, named};
-use super::{files, handling, interface, outputs};
+use super::{files, handling, interface, outputs, python};
 use crate::handling::Handling;
 use crate::model::{
     DAKOTA_RESULTS_FILE, Digest, INTENSITY, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output,
@@ -136,6 +137,8 @@ fn model(
     folder: &Path,
 ) -> Result<(Model, BTreeMap<Digest, PathBuf>), Fault> {
     let mut files = files::collect(table, folder, &outputs)?;
+    let function = table.function.as_ref().map(|text| python::read(text, folder, &mut files));
+    let (function, signature) = function.transpose()?.unzip();
     let records = file.data.seismic.iter().flat_map(|seismic| &seismic.records);
     let records =
         records.map(|record| files.add_record(folder, record)).collect::<Result<_, _>>()?;
@@ -145,7 +148,8 @@ fn model(
             "a run that wrote nothing would give the old values: leave it out",
         ));
     }
-    let (ordered, json_inputs) = inputs(file, table, protocol.as_ref(), folder)?;
+    let (ordered, json_inputs) =
+        inputs(file, table, protocol.as_ref(), signature.flatten(), folder)?;
     let expanded = |names: &[String]| -> Vec<String> {
         let each = |name: &String| match file.fields.get(name) {
             Some(field) => {
@@ -182,6 +186,7 @@ fn model(
         version: table.version.as_ref().map(Number::to_string),
         aprepro: table.aprepro,
         records,
+        function,
     };
     Ok((model, sources))
 }
@@ -191,6 +196,7 @@ fn inputs(
     file: &StudyFile,
     table: &ModelTable,
     protocol: Option<&Protocol>,
+    signature: Option<Signature>,
     folder: &Path,
 ) -> Result<(Vec<String>, bool), Fault> {
     let place = Place::of("model");
@@ -271,10 +277,22 @@ fn inputs(
             design.chain(random()).chain(values()).chain(&used).collect()
         }
         (None, Some(Protocol::Umbridge(_))) => random().collect(),
+        (None, None) if table.function.is_some() => {
+            let is_taken =
+                |name: &&String| signature.as_ref().is_none_or(|known| known.takes(name));
+            let is_named =
+                |name: &&String| signature.as_ref().is_some_and(|known| known.names(name));
+            values()
+                .filter(is_taken)
+                .chain(file.formulas.keys().filter(is_named))
+                .chain(&used)
+                .collect()
+        }
         (None, None) if templated => used.iter().collect(),
         (None, None) => values().collect(),
     };
-    let as_json = protocol.is_none() && (table.inputs.is_some() || !templated);
+    let as_json =
+        protocol.is_none() && (table.inputs.is_some() || table.function.is_some() || !templated);
     if !of_record.is_empty() && !used.contains(RECORD) && !as_json && protocol.is_none() {
         return Err(place.bad_key(
             "the solver is not told its record",
@@ -282,6 +300,15 @@ fn inputs(
         ));
     }
     names.extend(&of_record);
+    if let Some(signature) = &signature {
+        let is_idle = |name: &&String| !signature.takes(name) && !used.contains(*name);
+        if let Some(name) = table.inputs.iter().flatten().find(is_idle) {
+            let problem = format!("the function takes no `{name}`");
+            return Err(place.key("inputs").fault(problem, "leave it out"));
+        }
+        let others = defined.iter().copied().filter(|_| table.inputs.is_none());
+        signature.check(&names.iter().map(|name| name.as_str()).chain(others).collect())?;
+    }
     Ok((names.into_iter().cloned().collect(), as_json))
 }
 

@@ -1,6 +1,7 @@
-//! Solvers that take and give their numbers by position.
+//! Solvers that are not a command with files of the user's choosing.
 
 pub mod dakota;
+pub mod python;
 pub mod umbridge;
 
 use betapoint_common::model::Interface;

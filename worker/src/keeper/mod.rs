@@ -36,6 +36,8 @@ pub(crate) struct Launch {
     pub timeout: Option<Duration>,
     /// Whether what it prints is dropped, so that the logs in the folder stay.
     pub is_quiet: bool,
+    /// Whether its standard input is the channel that its keeper was started with.
+    pub has_channel: bool,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -108,14 +110,15 @@ pub(crate) struct Keeper {
 }
 
 impl Keeper {
-    pub fn start(program: &Path, scratch: &Path) -> io::Result<Self> {
+    /// The worker can talk to the solver over `channel`, which the keeper holds as its standard output.
+    pub fn start(program: &Path, scratch: &Path, channel: Option<UnixStream>) -> io::Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
         let process = Command::new(program)
             .arg0(KEEPER_NAME)
             .env(SCRATCH_VARIABLE, scratch)
             .env_remove("BETAPOINT_ACCESS")
             .stdin(OwnedFd::from(theirs))
-            .stdout(Stdio::null())
+            .stdout(channel.map_or_else(Stdio::null, |channel| OwnedFd::from(channel).into()))
             .stderr(Stdio::null())
             .process_group(0)
             .spawn()?;

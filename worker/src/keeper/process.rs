@@ -63,6 +63,11 @@ fn spawn(launch: &Launch) -> io::Result<Pid> {
             File::create(launch.folder.join(name)).map(Stdio::from)
         }
     };
+    let stdin = if launch.has_channel {
+        io::stdout().as_fd().try_clone_to_owned()?.into()
+    } else {
+        Stdio::null()
+    };
     let mut command = Command::new(program);
     command
         .args(arguments)
@@ -70,7 +75,7 @@ fn spawn(launch: &Launch) -> io::Result<Pid> {
         .env_remove(SCRATCH_VARIABLE)
         .envs(&launch.env)
         .env("PWD", &launch.folder)
-        .stdin(Stdio::null())
+        .stdin(stdin)
         .stdout(log(STDOUT_FILE)?)
         .stderr(log(STDERR_FILE)?)
         .process_group(0);
