@@ -12,7 +12,7 @@ use betapoint_worker::{InspectError, WorkerError};
 use miette::{GraphicalReportHandler, GraphicalTheme};
 use tonic::Code;
 
-use crate::output::note;
+use crate::output::complain;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -69,7 +69,7 @@ impl Error {
             }
             _ => (format!("error: {self}"), 1),
         };
-        note(&text);
+        complain(&text);
         ExitCode::from(code)
     }
 }

@@ -78,8 +78,10 @@ pub fn worker_options(machine: &Machine) -> Result<Options, Error> {
 pub fn interruption() -> io::Result<impl Future<Output = ()> + use<>> {
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let abandoned = crate::driven::abandonment()?;
     Ok(async move {
         tokio::select! {
+            () = abandoned => {}
             _ = interrupt.recv() => {}
             _ = terminate.recv() => {}
         }

@@ -3,6 +3,7 @@
 mod args;
 mod client;
 mod cluster;
+mod driven;
 mod error;
 mod examples;
 mod import;
@@ -31,6 +32,9 @@ fn main() -> ExitCode {
     }
     let cli = Cli::parse();
     logging::start(&cli);
+    if cli.driven {
+        driven::start();
+    }
     execute(cli.command).unwrap_or_else(Error::report)
 }
 

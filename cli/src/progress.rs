@@ -9,6 +9,7 @@ use betapoint_common::status::Activity;
 use betapoint_coordinator::Observer;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use crate::driven;
 use crate::output::note;
 
 /// Between entries in a log file: often enough to see life, seldom enough for a run of days.
@@ -17,8 +18,7 @@ const LOG_EVERY: Duration = Duration::from_secs(60);
 pub struct Display {
     bar: ProgressBar,
     logged: Cell<Instant>,
-    /// The latest, as text.
-    activity: RefCell<String>,
+    activity: RefCell<Activity>,
 }
 
 impl Display {
@@ -35,8 +35,15 @@ impl Display {
 
 impl Observer for Display {
     fn progress(&self, progress: &Progress) {
-        let text = || betapoint_report::progress(progress) + &self.activity.borrow();
-        if std::io::stderr().is_terminal() && !self.bar.is_hidden() {
+        let text = || {
+            betapoint_report::progress(progress)
+                + &betapoint_report::activity(&self.activity.borrow())
+        };
+        if driven::is_driven() {
+            driven::tell(
+                &serde_json::json!({ "progress": progress, "activity": *self.activity.borrow() }),
+            );
+        } else if std::io::stderr().is_terminal() && !self.bar.is_hidden() {
             self.bar.set_message(text().trim_end().to_owned());
             self.bar.tick();
         } else if self.logged.get().elapsed() >= LOG_EVERY {
@@ -50,7 +57,7 @@ impl Observer for Display {
     }
 
     fn activity(&self, activity: &Activity) {
-        self.activity.replace(betapoint_report::activity(activity));
+        self.activity.replace(activity.clone());
     }
 
     fn notice(&self, notice: &str) {

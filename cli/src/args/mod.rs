@@ -18,6 +18,9 @@ pub struct Cli {
     /// Log each decision about runs, workers and Slurm jobs, with its reason
     #[arg(long, short, global = true)]
     pub verbose: bool,
+    /// Tell of events as lines of JSON, and stop when standard input closes
+    #[arg(long, hide = true)]
+    pub driven: bool,
 }
 
 pub fn completions(shell: clap_complete::Shell) -> String {

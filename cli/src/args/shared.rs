@@ -21,6 +21,9 @@ pub struct StudyArgs {
     /// Change a value of the study, such as parameters.limit=20
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
+    /// Where the study's paths start, if not at its file
+    #[arg(long, value_name = "DIR", hide = true)]
+    pub folder: Option<PathBuf>,
 }
 
 impl StudyArgs {
@@ -28,10 +31,12 @@ impl StudyArgs {
         let method = self.method.iter().map(|method| format!("analysis.method={method}"));
         let seed = self.seed.iter().map(|seed| format!("analysis.seed={seed}"));
         let width = self.width.iter().map(|width| format!("analysis.width={width}"));
-        Study::load(
-            &self.study,
-            &self.set.iter().cloned().chain(method).chain(seed).chain(width).collect::<Vec<_>>(),
-        )
+        let changes: Vec<_> =
+            self.set.iter().cloned().chain(method).chain(seed).chain(width).collect();
+        match &self.folder {
+            Some(folder) => Study::load_in(&self.study, folder, &changes),
+            None => Study::load(&self.study, &changes),
+        }
     }
 }
 
