@@ -18,15 +18,18 @@ use betapoint_proto::v1::{self, coordinator_message, worker_message::Kind};
 use tempfile::TempDir;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 
-/// A folder with a study of so many runs, and the command that runs it.
-fn campaign(runs: usize) -> Result<(TempDir, Command), Error> {
+const SHELL: &str = "command = ['sh', '-c', 'echo {{ x1 }} > y']\noutputs = { y = { file = 'y' } }";
+const FUNCTION: &str = "interface = 'python'\nfunction = 'model.py:run'\noutputs = ['y']";
+
+/// A folder with a study of so many runs of `model`, and the command that runs it.
+fn campaign(runs: usize, model: &str) -> Result<(TempDir, Command), Error> {
     let folder = TempDir::new()?;
     let variables: String = (1..=6)
         .map(|i| format!("x{i} = {{ distribution = 'normal', mean = 2, std = 1 }}\n"))
         .collect();
     let study = format!(
-        "[variables]\n{variables}[model]\ncommand = ['sh', '-c', 'echo {{{{ x1 }}}} > y']\n\
-         inputs = ['x1', 'x2', 'x3', 'x4', 'x5', 'x6']\noutputs = {{ y = {{ file = 'y' }} }}\n[limit_states]\ng = 'y'\n\
+        "[variables]\n{variables}[model]\n{model}\n\
+         inputs = ['x1', 'x2', 'x3', 'x4', 'x5', 'x6']\n[limit_states]\ng = 'y'\n\
          [analysis]\nmethod = 'monte-carlo'\nsamples = {}\nmax_evaluations = {runs}",
         runs - 1
     );
@@ -49,7 +52,7 @@ fn seconds(command: &mut Command) -> Result<f64, Error> {
 pub fn overhead() -> Result<(), Error> {
     let mut times = [Vec::new(), Vec::new()];
     for _ in 0..5 {
-        let (folder, mut run) = campaign(2000)?;
+        let (folder, mut run) = campaign(2000, SHELL)?;
         let xargs = "seq 2000 | xargs -P2 -I N sh -c 'echo N > y.N'";
         times[0].push(seconds(Command::new("sh").current_dir(folder.path()).args(["-c", xargs]))?);
         times[1].push(seconds(run.args(["--jobs", "2"]))?);
@@ -62,10 +65,23 @@ pub fn overhead() -> Result<(), Error> {
     Ok(())
 }
 
+pub fn python() -> Result<(), Error> {
+    const CALLS: usize = 10_000;
+    let mut times = Vec::new();
+    for _ in 0..3 {
+        let (folder, mut run) = campaign(CALLS, FUNCTION)?;
+        fs::write(folder.path().join("model.py"), "def run(x1, **others):\n    return x1\n")?;
+        times.push(seconds(run.args(["--jobs", "1"]))?);
+    }
+    times.sort_by(f64::total_cmp);
+    println!("median of 3: {:.2} ms a call, with the store", 1e3 * times[1] / CALLS as f64);
+    Ok(())
+}
+
 pub fn workers() -> Result<(), Error> {
     const WORKERS: usize = 1000;
     const RUNS: usize = 20_001;
-    let (folder, mut run) = campaign(RUNS)?;
+    let (folder, mut run) = campaign(RUNS, SHELL)?;
     let mut coordinator = run.args(["--listen", "0", "--jobs", "0"]).spawn()?;
     let file = folder.path().join("study.campaign/worker.toml");
     while !file.exists() && coordinator.try_wait()?.is_none() {
@@ -122,7 +138,7 @@ async fn pretend(
 
 pub fn replay() -> Result<(), Error> {
     for runs in [100_000, 1_000_000] {
-        let (folder, mut run) = campaign(runs)?;
+        let (folder, mut run) = campaign(runs, SHELL)?;
         let study = Study::load(&folder.path().join("study.toml"), &[])?;
         let model = &study.solver.as_ref().ok_or("no model")?.model;
         let (digest, done) = (model.digest(), RefCell::new(Vec::new()));

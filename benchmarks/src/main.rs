@@ -68,6 +68,8 @@ enum Suite {
     Asymptotic,
     /// One-line shell solvers on two slots, beside xargs
     Overhead,
+    /// The cost of a call of a Python function
+    Python,
     /// How busy a thousand simulated workers are kept
     Workers,
     /// The replay of 100,000 and 1,000,000 stored runs
@@ -97,6 +99,7 @@ fn main() -> Result<(), Error> {
         Suite::MonteCarlo => return monte_carlo(),
         Suite::Asymptotic => return asymptotic(),
         Suite::Overhead => return dispatch::overhead(),
+        Suite::Python => return dispatch::python(),
         Suite::Workers => return dispatch::workers(),
         Suite::Replay => return dispatch::replay(),
     };

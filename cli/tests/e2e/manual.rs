@@ -6,7 +6,7 @@
 //! - `printed`: lines that the last commands must have printed.
 //! - `run by SCRIPT`: commands that are too slow for here, and which that script runs.
 //!
-//! A block with no comment is shell commands.
+//! A block with no comment is shell commands, or Python that goes on from the page's earlier Python.
 
 use crate::harness::{BINARY, Ended, Project, copy_folder, repository};
 use crate::slurm::Slurm;
@@ -40,6 +40,7 @@ fn follow(page: &str, slurm: Option<&Slurm>) {
             2>/dev/null || true; wait' EXIT";
         bash.env("PATH", &path)
             .env("HOME", project.path(""))
+            .env("PYTHONPATH", repository().join("python"))
             .args(["-ec", &format!("{prelude}\n{commands}")]);
         let mut bash = if let Some(slurm) = slurm { slurm.on(bash) } else { bash };
         let ended = Ended::from(bash.output().unwrap());
@@ -48,6 +49,7 @@ fn follow(page: &str, slurm: Option<&Slurm>) {
     };
     let (parts, mut study, mut printed) =
         (text.split("```").collect::<Vec<_>>(), "", String::new());
+    let mut python = String::new();
     for [before, block] in parts.as_chunks().0 {
         let (language, block) = block.split_once('\n').unwrap();
         let comment = before
@@ -57,6 +59,11 @@ fn follow(page: &str, slurm: Option<&Slurm>) {
             .and_then(|line| line.strip_prefix("<!-- ")?.strip_suffix(" -->"));
         match comment.map(|comment| comment.rsplit_once(' ').unwrap_or((comment, ""))) {
             None if language == "sh" => printed = shell(block),
+            None if language == "python" => {
+                python += block;
+                project.write("page.py", &python);
+                printed = shell("python3 page.py");
+            }
             Some(("file", name)) => project.write(name, block),
             Some((kind @ ("study" | "more"), _)) => {
                 project.write(
