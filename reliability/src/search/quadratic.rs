@@ -81,7 +81,10 @@ pub async fn step(
         };
         let rise = value.map(|value| merit(&u, value) - start);
         // On a curved surface the merit function rejects steps that do converge (Maratos).
-        let converging = eager.as_ref().is_some_and(|at| error(at) < 0.6 * error(here));
+        // On a plateau, such as a bounded variable's tail, the error is vast and any leap lessens it.
+        let is_telling = |at: &Tangent| error(here) < LONGEST_STEP || at.g.abs() < here.g.abs();
+        let converging =
+            eager.as_ref().is_some_and(|at| error(at) < 0.6 * error(here) && is_telling(at));
         if converging || rise.is_some_and(|rise| rise <= 1e-4 * length * slope) {
             let next = if eager.is_some() { eager } else { differences.at(g, &u).await? };
             if let Some(next) = next.filter(|next| next.gradient.norm() > 0.0) {
