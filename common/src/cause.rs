@@ -134,6 +134,11 @@ pub fn out_of_memory(times: u32) -> String {
     )
 }
 
+/// The same where Slurm has ended only a part of the run, such as an MPI rank.
+pub fn step_out_of_memory() -> String {
+    format!("the run took more memory than Slurm allowed; raise `memory` in [model]{AGAIN}")
+}
+
 /// The reason for [`Cause::OutOfTime`], where a job lasts `limit`.
 pub fn out_of_time(times: u32, limit: Duration) -> String {
     let limit = humantime::format_duration(Duration::from_secs(limit.as_secs()));

@@ -21,6 +21,9 @@ pub fn status(status: &Status) -> String {
     workers.sort_by_key(|worker| worker.set_aside.is_none());
     let line = |worker: &&WorkerStatus| {
         let state = match &worker.set_aside {
+            Some(reason) if worker.running > 0 => {
+                format!("{} running; set aside for another model: {reason}", worker.running)
+            }
             Some(reason) => format!("set aside: {reason}"),
             None if !worker.connected => "out of touch".into(),
             None if !worker.usable && worker.running == 0 => {

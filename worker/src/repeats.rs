@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use betapoint_common::cause::Cause;
+use betapoint_common::cause::{self, Cause};
 use betapoint_common::run::Failure;
 use betapoint_common::text;
 use regex::Regex;
@@ -24,10 +24,28 @@ static DEATH: LazyLock<Regex> = LazyLock::new(|| {
     )
 });
 
+/// What Slurm prints when it ends a job's step for its memory, with and without cgroups.
+static OUT_OF_MEMORY: LazyLock<Regex> = LazyLock::new(|| {
+    text::pattern(r"(?i)(slurmstepd|srun).*(exceeded.*memory limit|oom.kill|out of memory)")
+});
+/// All that Open MPI prints of that, since it drops Slurm's words.
+static LOST_NODE: LazyLock<Regex> =
+    LazyLock::new(|| text::pattern(r"(ORTE|PRTE) has lost communication with a remote daemon"));
+
+/// The reason for a failure of so many `attempts`, if the cluster has cut them off.
+pub fn cut_off(failure: &Failure, attempts: u32) -> Option<String> {
+    if OUT_OF_MEMORY.is_match(&failure.log) {
+        return Some(cause::step_out_of_memory());
+    }
+    let how = "MPI lost one of its nodes, as it does if Slurm ends a rank that needs more `memory`";
+    LOST_NODE.is_match(&failure.log).then(|| cause::worker_died(attempts, how))
+}
+
 /// Whether the solver has died by a signal. That is seldom the doing of its inputs.
 pub fn is_crash(failure: &Failure) -> bool {
     let cause = failure.cause();
     cause.signal().is_some()
+        || LOST_NODE.is_match(&failure.log)
         || (!matches!(cause, Cause::Timeout(_)) && DEATH.is_match(&failure.log))
 }
 
@@ -62,6 +80,18 @@ impl Crashes {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_rank_that_slurm_has_ended_is_no_failure_of_the_structure() {
+        let cause = |log: &str| {
+            let failure = Failure { reason: cause::exited(205), log: log.into() };
+            Failure { reason: cut_off(&failure, 4).unwrap_or(failure.reason), log: log.into() }
+                .cause()
+        };
+        assert_eq!(cause("srun: error: node2: task 1: Out Of Memory"), Cause::OutOfMemory);
+        assert_eq!(cause("ORTE has lost communication with a remote daemon."), Cause::WorkerDied);
+        assert_eq!(cause("*ERROR: no convergence"), Cause::Exit(205));
+    }
 
     #[test]
     fn the_more_runs_crash_by_chance_the_more_often_one_is_repeated() {

@@ -181,10 +181,13 @@ impl Runner {
                 }
             }
         };
-        let failure = match outputs {
+        let mut failure = match outputs {
             Ok(outputs) => return Ok(Outcome::Succeeded(outputs)),
             Err(reason) => Failure { reason, log: evidence::log(folder, &task.handling) },
         };
+        if let Some(reason) = repeats::cut_off(&failure, tally.starts) {
+            failure.reason = reason;
+        }
         let is_full = |line: &&str| NO_ROOM.iter().any(|words| line.contains(words));
         if let Some(line) = failure.log.lines().chain([&*failure.reason]).find(is_full) {
             return Err(Unfinished::Fault(Fault::NoRoom(format!("{:.200}", line.trim()))));

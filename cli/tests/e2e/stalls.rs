@@ -76,6 +76,21 @@ fn a_bad_node_is_excluded_by_its_name_and_a_misspelt_command_harms_nobody_else()
 }
 
 #[test]
+fn a_first_run_that_fails_is_tried_on_another_node() {
+    let slurm = Slurm::up(16_930);
+    let project = Project::shell("[ $(hostname) = host1 ] && exit 1");
+    is_undisturbed(&slurm.run(&project, "--slurm-jobs 1").wait().expect(0).json());
+    assert!(slurm.say("scontrol show job 1").contains(" NodeList=node1"));
+    let broken = Project::shell("echo no such keyword; exit 1");
+    slurm
+        .run(&broken, "--slurm-jobs 2")
+        .wait()
+        .expect(1)
+        .says("the first run failed")
+        .says("no such keyword");
+}
+
+#[test]
 fn a_run_that_exceeds_its_memory_is_stored_as_failed_and_is_no_collapse() {
     let hog = format!(
         "{ONE_RUN} && awk 'BEGIN {{ s = \"x\"; while (i++ < 28) s = s s; system(\"sleep 60\") }}'"

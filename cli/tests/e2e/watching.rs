@@ -30,7 +30,12 @@ fn a_local_campaign_is_watched_exported_and_followed_while_it_runs() {
     status().expect(0).says("its process has died");
     project.write("go", "");
     project.run("");
-    project.betapoint("status study.toml --watch").expect(0).says("finished").omits("running for");
+    project
+        .betapoint("status study.toml --watch")
+        .expect(0)
+        .says("finished")
+        .says("approximate")
+        .omits("running for");
 }
 
 #[test]

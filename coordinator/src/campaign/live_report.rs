@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
-use betapoint_common::result::Progress;
+use betapoint_common::result::{Progress, StudyResult};
 use betapoint_common::status::{Activity, CampaignStatus, State, Status};
 
 use super::{Campaign, Observer};
@@ -40,6 +40,19 @@ impl<'a> LiveReport<'a> {
         };
         report.write_status();
         report
+    }
+
+    /// Puts the final answers in place of the provisional ones.
+    pub fn conclude(&self, result: &StudyResult) {
+        let mut progress = self.status.borrow().progress.clone();
+        for (name, answer) in result.answers() {
+            let stage = progress.stages.entry(name.clone()).or_default();
+            stage.doing = answer.verdict.name().into();
+            (stage.pf, stage.interval) = (answer.pf, answer.interval);
+            stage.design_points.clone_from(&answer.design_points);
+        }
+        self.next.progress(&progress);
+        self.status.borrow_mut().progress = progress;
     }
 
     /// Writes how the campaign has ended: with its result, or at a `stop`.

@@ -99,6 +99,7 @@ impl Campaign {
         result.warnings.extend(warnings.all());
         self.hub.claim.confirm()?;
         products::write_all(&self.folder, &self.study, &result)?;
+        report.conclude(&result);
         Ok(result)
     }
 

@@ -7,10 +7,11 @@
 //! elsewhere.
 
 use betapoint_common::model::Digest;
-use betapoint_common::run::{Outcome, RunKey};
+use betapoint_common::run::{Failure, Outcome, RunKey};
 use betapoint_proto::Report;
 use tracing::debug;
 
+use super::recurrence::Kind;
 use super::{Command, Dispatcher, Lease, Purpose, Time, WorkerId, log};
 
 /// After this many failures in a row, a worker gets no more work until it has been tested.
@@ -34,6 +35,10 @@ pub struct Health {
 impl Health {
     pub fn doubts(&self, key: &RunKey) -> bool {
         self.doubted_keys().any(|doubted| doubted == key)
+    }
+
+    pub fn doubts_model(&self, model: &Digest) -> bool {
+        self.doubted_keys().any(|key| key.model == *model)
     }
 
     pub fn doubted_keys(&self) -> impl Iterator<Item = &RunKey> {
@@ -71,7 +76,11 @@ impl Dispatcher {
         else {
             return;
         };
-        let is_own = holder.as_ref() == Some(&id) && purpose != Some(Purpose::Control);
+        // A worker delivers what others have left on disk, and that is no opinion of its node's.
+        let is_hearsay = lease.is_some_and(|lease| !lease.is_timed)
+            && self.models.get(&key.model).is_some_and(|model| model.opinion.is_sought());
+        let is_own =
+            holder.as_ref() == Some(&id) && purpose != Some(Purpose::Control) && !is_hearsay;
         if is_own && !worker.is_set_aside(&key.model, self.now) {
             worker.health.doubts.push(Doubt {
                 started: lease.map_or(Time::ZERO, |lease| lease.since),
@@ -93,11 +102,12 @@ impl Dispatcher {
                 self.set_aside(
                     &id,
                     &key.model,
-                    &format!("it fails a run that succeeded before: {}", failure.reason),
+                    &format!("it fails a run that succeeded before: {}", with_last_words(failure)),
                 );
                 self.requeue(&id, &key, "it failed there, and has succeeded before");
             }
             (Some(Purpose::SecondOpinion), _, Some(first)) if self.proof(&key.model).is_none() => {
+                self.settle_opinion(&key.model);
                 self.believe(&first, &key.model, Time::MAX);
             }
             _ => self.requeue(&id, &key, "it failed on a worker that is not trusted with it"),
@@ -109,16 +119,31 @@ impl Dispatcher {
     /// has ended since is first run once more.
     pub(super) fn believe(&mut self, id: &WorkerId, model: &Digest, time: Time) {
         let doubts = self.workers.get_mut(id).map(|worker| worker.health.take(model, time));
-        let outage = self.models.get(model).and_then(|model| model.outage);
         for Doubt { started, was_troubled, report, .. } in doubts.into_iter().flatten() {
-            let is_suspect = was_troubled || outage.is_some_and(|outage| started <= outage);
-            match self.runs.get_mut(&report.run.key) {
-                Some(pending) if is_suspect && !pending.has_had_second_try => {
-                    pending.has_had_second_try = true;
-                    self.try_again(id, report.run.key, "it failed about when good runs did");
+            let known = self.runs.get_mut(&report.run.key).zip(self.models.get_mut(model));
+            if let (Some((pending, experience)), Outcome::Failed(failure)) =
+                (known, &report.run.outcome)
+            {
+                let kind = Kind::of(failure);
+                let is_suspect = was_troubled
+                    || experience.outage.is_some_and(|outage| started <= outage)
+                    || (experience.proof.is_some() && !experience.recurrence.recurs(&kind));
+                if let Some(first) = pending.first_failure.take() {
+                    // Otherwise the first failure may have been an outage's.
+                    if first == kind {
+                        experience.recurrence.recurred(kind);
+                    }
+                } else if is_suspect {
+                    pending.first_failure = Some(kind);
+                    self.try_again(
+                        id,
+                        report.run.key,
+                        "its failure may have been a passing outage",
+                    );
+                    continue;
                 }
-                Some(_) | None => self.settle(id.clone(), Box::new(report)),
             }
+            self.settle(id.clone(), Box::new(report));
         }
     }
 
@@ -170,22 +195,19 @@ impl Dispatcher {
             .any(|worker| worker.leases.keys().any(|key| key.model == model))
         {
             // No run has succeeded anywhere, and none is under way that might.
-            let other = self.workers.iter().find(|(other, worker)| {
-                *other != id
-                    && self.can_run(worker, &model, limits)
-                    && !worker.health.doubted_keys().any(|key| key.model == model)
-            });
-            match other
-                .map(|(other, worker)| (other.clone(), self.has_room(worker, &model, limits)))
-            {
-                Some((other, true)) => self.assign(&other, failed, limits, Purpose::SecondOpinion),
-                Some((_, false)) => {}
-                None => self.believe(id, &model, Time::MAX),
-            }
+            self.seek_opinion(id, failed, limits);
         }
     }
 
     fn proof(&self, model: &Digest) -> Option<RunKey> {
         Some(RunKey { model: model.clone(), inputs: self.models.get(model)?.proof.clone()? })
+    }
+}
+
+/// A solver's last line often names the licence or the library that is missing.
+fn with_last_words(failure: &Failure) -> String {
+    match failure.log.lines().last() {
+        Some(line) => format!("{}, after `{:.200}`", failure.reason, line.trim()),
+        None => failure.reason.clone(),
     }
 }

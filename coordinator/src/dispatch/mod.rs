@@ -8,7 +8,9 @@ mod durations;
 mod health;
 mod log;
 mod losses;
+mod opinion;
 mod ration;
+mod recurrence;
 mod schedule;
 mod types;
 mod view;
@@ -57,7 +59,8 @@ pub struct Dispatcher {
 struct Pending {
     campaigns: Vec<CampaignId>,
     holder: Option<WorkerId>,
-    has_had_second_try: bool,
+    /// How it failed at first, if it is having a second try.
+    first_failure: Option<recurrence::Kind>,
     losses: losses::Losses,
 }
 
@@ -78,6 +81,8 @@ struct Experience {
     shape: Shape,
     durations: Durations,
     nodes: blame::Nodes,
+    recurrence: recurrence::Recurrence,
+    opinion: opinion::Opinion,
     /// When a run that is known to succeed last failed.
     outage: Option<Time>,
     /// The runs that have been accepted.
@@ -211,6 +216,7 @@ impl Dispatcher {
     fn open(&mut self, campaign: CampaignId, Workload { model, limits, proof, longest }: Workload) {
         let experience = self.models.entry(model.clone()).or_default();
         (experience.limits, experience.proof) = (limits, proof);
+        experience.opinion = opinion::Opinion::NotSought;
         longest
             .filter(|_| experience.durations.usual().is_none())
             .into_iter()
@@ -317,8 +323,15 @@ impl Dispatcher {
             Duration::try_from_secs_f64(report.run.seconds)
                 .into_iter()
                 .for_each(|duration| experience.durations.add(duration));
-            experience.deaths_by_chance +=
-                self.runs.get(&report.run.key).map_or(0, |pending| pending.losses.deaths.into());
+            experience.opinion = opinion::Opinion::Settled;
+            if let Some(pending) = self.runs.get_mut(&report.run.key) {
+                experience.deaths_by_chance += u64::from(pending.losses.deaths);
+                pending
+                    .first_failure
+                    .take()
+                    .into_iter()
+                    .for_each(|kind| experience.recurrence.passed(kind));
+            }
             if let Some(Lease { since, .. }) = lease {
                 self.believe(&id, &report.run.key.model, since);
                 self.credit(&id, &report.run.key.model, since);

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use betapoint_common::model::Digest;
 use betapoint_common::status::{Activity, Exclusion, Running, WorkerStatus};
 
+use super::opinion::Opinion;
 use super::{CampaignId, Dispatcher, Queue, Shape, Worker, log};
 
 /// A run is overdue once it has taken so many times as long as is usual.
@@ -32,6 +33,10 @@ pub(crate) struct Need {
     pub excluded: Vec<String>,
     /// If it has workers and none can run it, what is known of that.
     pub standstill: Option<Standstill>,
+    /// The one node that has tried it, if it has never worked and another should try.
+    pub only_node_tried: Option<String>,
+    /// Whether a solver is at work on it.
+    pub is_running: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -114,6 +119,14 @@ impl Dispatcher {
             demand: Demand { cpus, widest: limits.cpus },
             workers: self.workers.values().map(status).collect(),
             recorded: experience.recorded,
+            is_running: self
+                .workers
+                .values()
+                .any(|worker| worker.leases.keys().any(|key| key.model == *model)),
+            only_node_tried: match &experience.opinion {
+                Opinion::Sought { node, .. } => Some(node.clone()),
+                Opinion::NotSought | Opinion::Settled => None,
+            },
             excluded: experience.nodes.excluded(self.now).map(|(node, _)| node.clone()).collect(),
             standstill: troubles().next().filter(|_| is_stuck).map(|(_, first)| Standstill {
                 nodes: troubles().map(|(node, _)| node.clone()).collect(),

@@ -101,6 +101,7 @@ impl<'a> Fleet<'a> {
                 set_aside: None,
                 ..worker.clone()
             });
+            need.only_node_tried = None;
             (need.demand, need.standstill, need.workers) =
                 (Demand::default(), None, idle.collect());
         }
@@ -248,21 +249,9 @@ impl<'a> Fleet<'a> {
         let has_worker =
             |job: &Job| seen.workers.iter().any(|worker| worker.job.as_ref() == Some(&job.id));
         let is_due = seen.jobs.iter().all(has_worker) && !planner.is_paused(self.start.elapsed());
-        let Some(standstill) = need.standstill.as_ref().filter(|own| is_due && own.tries > 1)
-        else {
+        let Some(tried) = is_due.then(|| self.nodes_to_leave(need)).flatten() else {
             return Vec::new();
         };
-        if standstill.nodes.len() >= TRIES as usize
-            || self.nodes().iter().all(|node| standstill.nodes.contains(node))
-        {
-            if !standstill.has_ever_worked && standstill.tries >= TRIES {
-                self.stop(
-                    need,
-                    format!("on {}, {}", standstill.nodes.join(", "), standstill.reason),
-                );
-            }
-            return Vec::new();
-        }
         let is_full = seen.jobs.len() >= settings.most_jobs;
         let given_up = seen.jobs.first().filter(|_| is_full).inspect(|job| planner.excuse(&job.id));
         if is_full && given_up.is_none() {
@@ -270,14 +259,38 @@ impl<'a> Fleet<'a> {
         }
         debug!(
             "trying a node other than {}: no worker can run model {:.8}",
-            standstill.nodes.join(", "),
+            tried.join(", "),
             need.model.as_str()
         );
-        let submit = Action::Submit(
-            settings.cpus.unwrap_or(1).max(need.demand.widest),
-            standstill.nodes.clone(),
-        );
+        let submit = Action::Submit(settings.cpus.unwrap_or(1).max(need.demand.widest), tried);
         given_up.map(|job| Action::Cancel(job.id.clone())).into_iter().chain([submit]).collect()
+    }
+
+    /// Those that have failed a model, if another is to try it. Stops a model that all have failed.
+    fn nodes_to_leave(&mut self, need: &Need) -> Option<Vec<String>> {
+        if let Some(tried) = &need.only_node_tried {
+            if need.is_running {
+                return None;
+            } else if self.nodes().iter().any(|node| node != tried) {
+                return Some(vec![tried.clone()]);
+            }
+            self.do_without_other_node(need);
+            return None;
+        }
+        let standstill = need.standstill.as_ref().filter(|standstill| standstill.tries > 1)?;
+        if standstill.nodes.len() < TRIES as usize
+            && self.nodes().iter().any(|node| !standstill.nodes.contains(node))
+        {
+            return Some(standstill.nodes.clone());
+        } else if !standstill.has_ever_worked && standstill.tries >= TRIES {
+            self.stop(need, format!("on {}, {}", standstill.nodes.join(", "), standstill.reason));
+        }
+        None
+    }
+
+    fn do_without_other_node(&self, need: &Need) {
+        let model = need.model.clone();
+        self.hub.tell(move |state| state.dispatcher.settle_opinion(&model));
     }
 
     /// The error is what follows from a refusal.
@@ -301,6 +314,7 @@ impl<'a> Fleet<'a> {
         let reply = match self.queue.submit(&request) {
             // The other nodes may be too small, or lack a feature.
             Err(reason) if !request.excluded.is_empty() && !will_pass(&reason) => {
+                self.do_without_other_node(need);
                 self.queue.submit(&Request { excluded: Vec::new(), ..request })
             }
             reply => reply,

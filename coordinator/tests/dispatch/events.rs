@@ -203,3 +203,36 @@ fn runs_take_no_more_memory_than_their_worker_has() {
     dispatcher.locate(&"w".into(), place);
     assert_eq!(assigned(&dispatcher.schedule(Time::ZERO)).len(), 2);
 }
+
+/// Plays each run to one worker, where it `fails` or not by its number and its earlier tries. Gives the
+/// number of each run that is stored as failed, and how often each was tried.
+fn failures(runs: u32, fails: impl Fn(u32, u32) -> bool) -> (Vec<u32>, Vec<u32>) {
+    let (mut dispatcher, mut stored, mut tries) =
+        (wanting(runs, 1), Vec::new(), vec![0; runs as usize]);
+    let mut next = assigned(&play(&mut dispatcher, 0, join("w", 1)));
+    for second in 1.. {
+        let Some(key) = next.pop() else { break };
+        let earlier = &mut tries[number(&key) as usize];
+        let ended = Event::Finished("w".into(), report(&key, !fails(number(&key), *earlier)));
+        *earlier += 1;
+        let commands = play(&mut dispatcher, second, ended);
+        next = assigned(&commands);
+        for command in commands {
+            if let Command::Record(_, report, _) = command
+                && report.run.outcome.outputs().is_none()
+            {
+                stored.push(number(&report.run.key));
+            }
+        }
+    }
+    (stored, tries)
+}
+
+#[test]
+fn a_failure_is_tried_again_until_its_kind_is_known_to_recur() {
+    let (stored, _) = failures(20, |run, earlier| run % 4 == 1 && earlier == 0);
+    assert!(stored.is_empty());
+    let (stored, tries) = failures(20, |run, _| run % 4 == 1);
+    assert_eq!(stored, [1, 5, 9, 13, 17]);
+    assert_eq!([1, 5, 9, 13, 17].map(|run| tries[run]), [2, 2, 1, 1, 1]);
+}
