@@ -75,6 +75,7 @@ pub fn answer(
             .unwrap_or_default(),
         sensitivities,
         steps: estimate.steps.clone(),
+        verification: None,
         warnings,
         map: None,
         fields: Default::default(),

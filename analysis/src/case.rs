@@ -7,7 +7,7 @@ use std::sync::Arc;
 use betapoint_common::detail::{FIELDS_FOLDER, file_stem};
 use betapoint_common::result::{Answer, Case};
 use betapoint_common::study::{Plan, Problem, System};
-use betapoint_reliability::auto::Cheap;
+use betapoint_reliability::auto::{Cheap, Verification};
 use betapoint_reliability::methods::{self, Method, Settings};
 use betapoint_reliability::{
     Direct, Estimate, LimitState, Probability, Standard, Standing, Unresolved,
@@ -110,19 +110,22 @@ async fn complete<'a>(
             .iter()
             .map(|&part| StudyLimitState::new(&stage, problem, part, context))
             .collect();
-        let (mut estimate, surrogate): (_, Option<Surrogate>) = match known {
-            Some(Shared { estimate, points, surrogate }) => {
+        let (mut estimate, surrogate, verification) = match known {
+            Some(Shared { estimate, points, surrogate, verification }) => {
                 // They remember these runs, for the sensitivities and the warnings.
                 join_all(parts.iter().map(|g| g.evaluate(&points))).await;
-                (estimate, surrogate)
+                (estimate, surrogate, verification)
             }
             None => (
                 on_its_own(&mut parts, (!event.is_plain).then_some(&event.system), settings).await,
+                None,
                 None,
             ),
         };
         let grounds = Grounds::new(&estimate, method, surrogate.clone(), members);
         let mut answer = finish(context, &stage, &parts, method, &grounds, &mut estimate).await;
+        let verification = verification.or(parts[0].verification.take());
+        answer.verification = verification.filter(|shown| *shown != Verification::default());
         let sampler = (method == Method::Auto)
             .then(|| Sampler::new(event, &parts, surrogate.as_ref()))
             .flatten();

@@ -12,6 +12,7 @@ mod fields;
 mod fragility;
 mod gradients;
 mod imports;
+mod inspections;
 mod life;
 mod limit_state;
 mod map;
@@ -95,6 +96,7 @@ pub fn analyse(study: &Study, runner: &dyn Runner) -> Result<StudyResult, Stop> 
         seed: study.analysis.settings.seed.0,
         evaluations: progress.evaluations,
         failed_by_cause: session.failed_by_cause(),
+        collapses_by_cause: session.collapses_by_cause(),
         limit_states: case.limit_states,
         systems: case.systems,
         sweep,

@@ -1,14 +1,11 @@
 //! A sweep over time: the annual probabilities, and the times at which the target is crossed.
 
-use std::sync::Arc;
-
 use betapoint_common::result::{Answer, Crossing, Sweep, TIME, Verdict};
-use betapoint_common::run::Outputs;
 use betapoint_reliability::Probability;
 use betapoint_reliability::auto::Share;
-use betapoint_reliability::random::Seed;
 
 use crate::case::Sampler;
+use crate::inspections::{self, observes_between};
 use crate::session::Context;
 
 /// The share of `tolerance` for the sampling of the failures that are new in a year.
@@ -26,6 +23,8 @@ struct Moment<'a> {
 /// Adds those to `sweep`. Each case has `samplers` for its answers.
 pub fn complete(context: Context<'_>, sweep: &mut Sweep, samplers: &[Vec<Option<Sampler>>]) {
     sweep.kind = Some(TIME.into());
+    let times: Vec<f64> = sweep.cases.iter().map(|case| case.value).collect();
+    sweep.inspections = inspections::find(context.study, &sweep.parameter, &times);
     let names: Vec<String> = sweep
         .cases
         .iter()
@@ -47,7 +46,7 @@ pub fn complete(context: Context<'_>, sweep: &mut Sweep, samplers: &[Vec<Option<
             add_annual(context, earlier.last(), now);
             if let Some(before) =
                 earlier.last().filter(|before| before.answer.observed != now.answer.observed)
-                && observes_between(context, &sweep.parameter, [before.time, now.time])
+                && observes_between(context.study, &sweep.parameter, [before.time, now.time])
             {
                 (now.answer.annual, now.answer.annual_beta, now.answer.annual_interval) =
                     (None, None, None);
@@ -166,22 +165,4 @@ fn crossed(curve: &[Moment], target: f64, of: fn(&Answer) -> Option<f64>) -> Vec
         if between.is_finite() { between } else { time }
     });
     at_start.into_iter().chain(later).collect()
-}
-
-/// Whether the observations are others just after the time `from` than at `to`. The failures of that
-/// span are then all judged by what was only seen later.
-fn observes_between(context: Context<'_>, parameter: &str, [from, to]: [f64; 2]) -> bool {
-    let study = context.study;
-    let count = study.solver.as_ref().map_or(0, |solver| solver.model.outputs.len());
-    let outputs = Arc::new(Outputs { values: vec![1.0; count], ..Outputs::default() });
-    let [early, late] = [from + 1e-6 * (to - from), to].map(|time| {
-        let problem = study.problem_with(&[(parameter.to_owned(), time)].into()).ok()?;
-        let mut table = problem.table(&[Seed(0).stream().point(problem.variables.len())]);
-        problem.set_run(&mut table, 0, &outputs);
-        let values = problem
-            .observations()
-            .map(|part| problem.evaluate(problem.part(part), &mut table)[0].to_bits());
-        Some(values.collect::<Vec<_>>())
-    });
-    early != late
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use betapoint_common::number;
 use betapoint_common::run::Outputs;
 use betapoint_common::study::{OnFailure, Problem, Quantity, Table};
+use betapoint_reliability::auto::Verification;
 use betapoint_reliability::multinormal::Plane;
 use betapoint_reliability::{
     Direct, Interrupt, LimitState, Response, Standard, Stencil, Unresolved, normal,
@@ -34,6 +35,8 @@ pub struct StudyLimitState<'a> {
     met_undefined: Cell<bool>,
     /// Points that have been run, with their outputs, for the sensitivities.
     runs: RefCell<Vec<(Standard, Arc<Outputs>)>>,
+    /// The evidence from a surrogate of its own, if a method has made one.
+    pub verification: Cell<Option<Verification>>,
 }
 
 /// One of a problem's parts.
@@ -70,7 +73,7 @@ type Runs = Vec<Option<Arc<Outputs>>>;
 
 impl<'a> StudyLimitState<'a> {
     pub fn new(name: &str, problem: &Arc<Problem>, part: usize, context: Context<'a>) -> Self {
-        let (met_collapse, met_failure, met_undefined, runs) = Default::default();
+        let (met_collapse, met_failure, met_undefined, runs, verification) = Default::default();
         Self {
             stage: Some(name.into()),
             location: None,
@@ -80,12 +83,13 @@ impl<'a> StudyLimitState<'a> {
             met_failure,
             met_undefined,
             runs,
+            verification,
         }
     }
 
     /// The same limit state at one location of its arrays.
     pub fn at_location(&self, location: usize) -> Self {
-        let (met_collapse, met_failure, met_undefined, runs) = Default::default();
+        let (met_collapse, met_failure, met_undefined, runs, verification) = Default::default();
         Self {
             stage: None,
             location: Some(location),
@@ -95,6 +99,7 @@ impl<'a> StudyLimitState<'a> {
             met_failure,
             met_undefined,
             runs,
+            verification,
         }
     }
 
@@ -311,6 +316,10 @@ impl LimitState for StudyLimitState<'_> {
 
     fn interrupt(&self) -> Interrupt {
         self.context.session.interrupt()
+    }
+
+    fn substantiate(&self, verification: Verification) {
+        self.verification.set(Some(verification));
     }
 
     fn progress(&self, stage: &str, pf: Option<f64>) {

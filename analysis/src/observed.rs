@@ -31,7 +31,8 @@ pub fn condition(answer: &mut Answer, observations: &Answer) {
     let Some(observed) = probability(observations).filter(|observed| *observed > 0.0) else {
         (answer.pf, answer.beta, answer.interval, answer.verdict) =
             (None, None, None, Verdict::Unresolved);
-        (answer.estimates, answer.sensitivities, answer.detail) = Default::default();
+        (answer.estimates, answer.sensitivities, answer.detail, answer.verification) =
+            Default::default();
         let why = observations.warnings.first().map_or("", String::as_str);
         answer
             .warnings
@@ -55,6 +56,9 @@ pub fn condition(answer: &mut Answer, observations: &Answer) {
     answer.observed = Some(observed);
     answer.estimates.values_mut().for_each(|pf| *pf = given(*pf));
     answer.detail.convergence.steps.iter_mut().for_each(|step| step.1 = given(step.1));
+    for round in answer.verification.iter_mut().flat_map(|shown| &mut shown.rounds) {
+        (round.pf, round.interval) = (given(round.pf), round.interval.map(given));
+    }
     divide(
         &mut answer.sensitivities,
         &observations.sensitivities,

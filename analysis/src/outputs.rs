@@ -123,6 +123,7 @@ fn scatters(
         let mut scatter = Scatter::default();
         (scatter.mean, scatter.std) = (found.mean, found.std);
         scatter.quantiles = LEVELS.iter().map(f64::to_string).zip(found.quantiles).collect();
+        scatter.histogram = found.histogram;
         for (factor, found) in factors.iter().zip(found.indices) {
             let mut indices = SobolIndices::default();
             (indices.first, indices.total) = (found.first, found.total);

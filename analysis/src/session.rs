@@ -22,7 +22,7 @@ pub const DONE: &str = "done";
 const HELD: usize = 10_000_000;
 /// What holding one costs besides, in numbers.
 const OVERHEAD: usize = 200;
-/// The failed runs that the report lists.
+/// The failed runs that are kept as examples for the report, besides the first of each cause.
 const MOST_FAILURES: usize = 20;
 /// The inputs that are kept of each. A field can have thousands.
 const MOST_INPUTS: usize = 200;
@@ -77,6 +77,7 @@ struct State {
     stop: Option<Stop>,
     progress: Progress,
     failed_by_cause: BTreeMap<String, u64>,
+    collapses_by_cause: BTreeMap<String, u64>,
     warnings: IndexSet<String>,
 }
 
@@ -135,6 +136,10 @@ impl<'a> Session<'a> {
 
     pub fn failed_by_cause(&self) -> BTreeMap<String, u64> {
         self.state.borrow().failed_by_cause.clone()
+    }
+
+    pub fn collapses_by_cause(&self) -> BTreeMap<String, u64> {
+        self.state.borrow().collapses_by_cause.clone()
     }
 
     pub fn progress(&self) -> Progress {
@@ -290,8 +295,13 @@ impl State {
         count.reused += u64::from(*attempts == 0 && !self.inherited.contains(&fingerprint(inputs)));
         if let (Outcome::Failed(failure), Some(solver)) = (outcome, &study.solver) {
             count.failed += 1;
-            *self.failed_by_cause.entry(failure.cause().name().into()).or_default() += 1;
-            if failures.len() < MOST_FAILURES {
+            let cause = failure.cause().name();
+            let is_new_cause = !self.failed_by_cause.contains_key(cause);
+            *self.failed_by_cause.entry(cause.into()).or_default() += 1;
+            if solver.is_collapse(failure) {
+                *self.collapses_by_cause.entry(cause.into()).or_default() += 1;
+            }
+            if failures.len() < MOST_FAILURES || is_new_cause {
                 let inputs = solver
                     .model
                     .inputs

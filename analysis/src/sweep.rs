@@ -42,8 +42,13 @@ pub async fn sweep(context: Context<'_>, parameter: &str, values: &[f64]) -> Swe
         join_all(problems.chunks(together.max(1)).zip(values.chunks(together.max(1))).map(analyse))
             .await;
     let (cases, samplers): (_, Vec<_>) = groups.into_iter().flatten().unzip();
-    let mut sweep =
-        Sweep { parameter: parameter.into(), cases, kind: None, crossings: Default::default() };
+    let mut sweep = Sweep {
+        parameter: parameter.into(),
+        cases,
+        kind: None,
+        crossings: Default::default(),
+        inspections: Vec::new(),
+    };
     if context.study.sweeps_time() {
         life::complete(context, &mut sweep, &samplers);
     }

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+pub use betapoint_reliability::auto::{Prediction, RoundEstimate, Verification};
+pub use betapoint_reliability::variance::Histogram;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +34,9 @@ pub struct StudyResult {
     /// The runs that failed, by the names of their causes.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub failed_by_cause: BTreeMap<String, u64>,
+    /// Those of them that count as collapses of the structure.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub collapses_by_cause: BTreeMap<String, u64>,
     /// The answer for each limit state.
     pub limit_states: IndexMap<String, Answer>,
     /// The answer for each system.
@@ -142,6 +147,9 @@ pub struct Answer {
     /// What was done to reach the answer, in plain words.
     #[serde(default)]
     pub steps: Vec<String>,
+    /// The evidence for the verdict, if the answer rests on a surrogate and has runs of its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
     /// What to know before using the number.
     pub warnings: Vec<String>,
     /// The locations, if the limit state uses array outputs. The rest is then for failure at any.
@@ -273,6 +281,9 @@ pub struct Scatter {
     /// The share of its variance that its surrogate failed to predict at fresh runs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unexplained: Option<f64>,
+    /// Its distribution, unless it hardly varies.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub histogram: Option<Histogram>,
 }
 
 /// The shares of an output's variance that one variable accounts for.
@@ -298,6 +309,26 @@ pub struct Sweep {
     /// For each answer of such a sweep, if the study has a target.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub crossings: IndexMap<String, Crossing>,
+    /// The times within such a sweep at which observations begin to count.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub inspections: Vec<Inspection>,
+}
+
+/// An observation that counts from some time on.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// Its name.
+    pub observation: String,
+    /// That time.
+    pub time: f64,
+}
+
+impl Inspection {
+    /// The one of this name and time.
+    pub fn new(observation: String, time: f64) -> Self {
+        Self { observation, time }
+    }
 }
 
 /// The [`Sweep::kind`] of a sweep over time.

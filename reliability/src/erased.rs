@@ -8,6 +8,7 @@ use std::ops::Deref;
 
 use futures::future::LocalBoxFuture;
 
+use crate::auto::Verification;
 use crate::multinormal::Plane;
 use crate::{Direct, Interrupt, LimitState, Response, Standard, Stencil, Unresolved};
 
@@ -35,6 +36,7 @@ trait Object {
     fn spend(&self, points: usize) -> Pending<'_, ()>;
     fn glimpse(&self, plane: &Plane);
     fn progress(&self, stage: &str, pf: Option<f64>);
+    fn substantiate(&self, verification: Verification);
     fn interrupt(&self) -> Interrupt;
 }
 
@@ -77,6 +79,10 @@ impl<P: Deref<Target: LimitState>> Object for Pointer<P> {
         self.0.progress(stage, pf);
     }
 
+    fn substantiate(&self, verification: Verification) {
+        self.0.substantiate(verification);
+    }
+
     fn interrupt(&self) -> Interrupt {
         self.0.interrupt()
     }
@@ -117,6 +123,10 @@ impl LimitState for Erased<'_> {
 
     fn progress(&self, stage: &str, pf: Option<f64>) {
         self.0.progress(stage, pf);
+    }
+
+    fn substantiate(&self, verification: Verification) {
+        self.0.substantiate(verification);
     }
 
     fn interrupt(&self) -> Interrupt {

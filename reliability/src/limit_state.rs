@@ -2,6 +2,7 @@
 
 use futures::FutureExt;
 
+use crate::auto::Verification;
 use crate::multinormal::Plane;
 use crate::{Interrupt, Standard, Unresolved};
 
@@ -98,6 +99,9 @@ pub trait LimitState {
 
     /// Tells the user what the method is doing, and its best pf so far.
     fn progress(&self, _stage: &str, _pf: Option<f64>) {}
+
+    /// Hands over the evidence for the estimate, where a surrogate of its values has given that.
+    fn substantiate(&self, _verification: Verification) {}
 
     /// Ends a long computation early. The next batch must then not return.
     fn interrupt(&self) -> Interrupt {

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::batch::{self, Batch};
 use crate::points::Points;
@@ -27,6 +28,11 @@ const FEWEST_PAIRS: usize = 1 << 11;
 /// The evaluations that are spent on more than the fewest.
 const EVALUATIONS: usize = 500_000;
 
+/// A histogram's bins, and the probability that it leaves out at each end, so that a heavy tail does
+/// not squeeze the rest into one bin.
+const BINS: usize = 40;
+const TAIL: f64 = 0.002;
+
 /// Several functions at `count` standard points. Both are stored column after column, and NaN is no value.
 pub type Functions<'a> = &'a (dyn Fn(&[f64], usize) -> Vec<f64> + Sync);
 
@@ -44,6 +50,33 @@ pub struct Scatter {
     pub indices: Vec<Indices>,
     /// The probability that it has no value.
     pub undefined: f64,
+    /// Its distribution, unless it hardly varies.
+    pub histogram: Option<Histogram>,
+}
+
+/// A distribution in bins of one width, without its farthest tails.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Histogram {
+    /// Where the first bin starts.
+    pub from: f64,
+    /// Where the last one ends.
+    pub to: f64,
+    /// The probability of each.
+    pub shares: Vec<f64>,
+}
+
+impl Histogram {
+    fn of(values: &[f64]) -> Option<Self> {
+        let [from, to] = [TAIL, 1.0 - TAIL].map(|level| batch::quantile(values, level));
+        let width = Some((to - from) / BINS as f64).filter(|width| width.is_normal())?;
+        let mut counts = [0u32; BINS];
+        for value in values.iter().filter(|value| (from..=to).contains(value)) {
+            counts[(((value - from) / width) as usize).min(BINS - 1)] += 1;
+        }
+        let shares = counts.map(|count| f64::from(count) / values.len() as f64).into();
+        Some(Self { from, to, shares })
+    }
 }
 
 /// The shares of a function's variance that one factor accounts for.
@@ -135,6 +168,7 @@ impl Scatter {
             quantiles: LEVELS.iter().map(|&level| batch::quantile(&all, level)).collect(),
             indices: samples[2..].as_chunks().0.iter().map(indices).collect(),
             undefined: 1.0 - all.len() as f64 / (2 * a.len()) as f64,
+            histogram: Histogram::of(&all),
         })
     }
 }

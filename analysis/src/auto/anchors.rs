@@ -137,7 +137,12 @@ impl Cases<'_> {
             self.context.session.set_stage(&stage, "sampling the surrogate", None);
             (
                 Asked { case, event },
-                Shared { estimate, points: Vec::new(), surrogate: Some(surrogate) },
+                Shared {
+                    estimate,
+                    points: Vec::new(),
+                    surrogate: Some(surrogate),
+                    verification: None,
+                },
             )
         };
         let (own, mut others): (Vec<_>, Vec<_>) = self

@@ -13,7 +13,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use betapoint_common::study::Problem;
-use betapoint_reliability::auto::{self, Answers, Target};
+use betapoint_reliability::auto::{self, Answers, Target, Verification};
 use betapoint_reliability::methods::Settings;
 use betapoint_reliability::{Estimate, Standard};
 pub use consistency::reconcile;
@@ -33,6 +33,8 @@ pub struct Shared {
     /// Points that have been run for it: near its surface, and one whose run failed.
     pub points: Vec<Standard>,
     pub surrogate: Option<Surrogate>,
+    /// `None` for a case that leans on the tests of others.
+    pub verification: Option<Verification>,
 }
 
 /// An event in one case, each by its position.
@@ -92,11 +94,11 @@ impl Cases<'_> {
             })
             .collect();
         let targets: Vec<Target> = asked.iter().map(|one| events[one.event].numbered()).collect();
-        let Answers { estimates, learnt, .. } =
+        let Answers { estimates, learnt, verifications, .. } =
             auto::analyse(&model, &targets, self.settings).await;
 
         let (learnt, mut all) = (learnt.map(Arc::new), HashMap::new());
-        for (one, mut estimate) in asked.iter().zip(estimates) {
+        for ((one, mut estimate), verification) in asked.iter().zip(estimates).zip(verifications) {
             let parts = &events[one.event].system.parts;
             let in_order = sorted(parts.iter());
             for facet in &mut estimate.evidence.facets {
@@ -107,7 +109,8 @@ impl Cases<'_> {
             let surrogate = learnt
                 .clone()
                 .map(|learnt| Surrogate { learnt, formulas: model.formulas_of(rank_of(one)) });
-            all.insert(*one, Shared { estimate, points, surrogate });
+            let verification = Some(verification);
+            all.insert(*one, Shared { estimate, points, surrogate, verification });
         }
         model.bequeath();
         all

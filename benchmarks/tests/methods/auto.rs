@@ -1,4 +1,5 @@
 use betapoint_benchmarks::problems::Problem;
+use betapoint_benchmarks::solver;
 use betapoint_common::result::Verdict;
 
 use crate::{named, near, solved, verified};
@@ -84,4 +85,32 @@ fn the_interval_covers_both_readings_of_runs_that_fail_where_it_matters() {
             "{answer:?}"
         );
     }
+}
+
+#[test]
+fn the_evidence_has_each_forecast_beside_its_run_and_ends_at_the_answer() {
+    let text = "variables.P = { distribution = 'normal', mean = 1000, std = 200 }\n\
+        variables.t = { distribution = 'lognormal', mean = 2, cov = 0.1 }\n\
+        limit_states.g = '600 - stress'\nanalysis.sobol = true\n\
+        model = { command = ['s'], inputs = ['P', 't'], outputs = ['stress'] }";
+    let result = solver::analyse(&solver::study(text, &[]).unwrap(), &["P / t^2"]).unwrap();
+    let answer = &result.limit_states[0];
+    let shown = answer.verification.as_ref().unwrap();
+    let last = shown.rounds.last().unwrap();
+    assert_eq!((Some(last.pf), Some(last.interval)), (answer.pf, answer.interval));
+    assert!(last.is_tested && !shown.rounds[0].is_tested);
+    assert!(answer.steps[1].contains(&format!("on {} fresh runs", shown.tests.len())), "{shown:?}");
+    for test in &shown.tests {
+        assert!(test.predicted.abs() < 1.0 && test.actual.unwrap().abs() < 60.0, "{test:?}");
+    }
+    // The others are in the limit state's own units, and far from its surface too.
+    assert!(shown.others.iter().any(|run| run.predicted > 100.0 && run.actual > Some(100.0)));
+
+    let scatter = &result.outputs["stress"];
+    let histogram = scatter.histogram.as_ref().unwrap();
+    let width = (histogram.to - histogram.from) / histogram.shares.len() as f64;
+    let bins = histogram.shares.iter().zip(0..);
+    let mean: f64 =
+        bins.map(|(share, bin)| share * (histogram.from + width * (f64::from(bin) + 0.5))).sum();
+    assert!((mean / scatter.mean - 1.0).abs() < 0.01, "{mean}");
 }

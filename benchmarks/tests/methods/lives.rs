@@ -83,6 +83,7 @@ fn every_crossing_is_given_and_an_inspection_between_cases_is_warned_of() {
         "{fine:?}"
     );
     let coarse = sweep("6, 14");
+    assert_eq!(Vec::from_iter(coarse.inspections.iter().map(|inspection| inspection.time)), [8.0]);
     assert_eq!(coarse.crossings["g"].unknown, [14.0]);
     assert!(coarse.cases[1].limit_states[0].warnings[0].contains("an observation begins"));
 }

@@ -38,6 +38,8 @@ fn only_the_named_causes_are_collapses() {
             result["failed_by_cause"],
             json!({ "exit_code": result["evaluations"]["failed"] })
         );
+        let collapses = result["collapses_by_cause"]["exit_code"].as_u64().unwrap();
+        assert!(collapses < result["evaluations"]["failed"].as_u64().unwrap());
     }
     let sampled = project.attempt("--set model.collapse_if=[{exit=1}] --set analysis.method=monte-carlo --set analysis.samples=400");
     let interval = answer(&sampled.json())["interval"].clone();

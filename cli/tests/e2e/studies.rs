@@ -54,6 +54,8 @@ fn the_lever_takes_one_run_and_its_map_agrees_with_sampling() {
     let project = Project::example("fatigue-lever");
     let result = project.run("--set parameters.fineness=12 --set parameters.thickness=200");
     assert_eq!(runs(&result), 1);
+    // A formula over all the nodes is slow enough to get a surrogate of its own.
+    assert!(result["limit_states"]["sound"]["verification"]["tests"][0]["actual"].is_number());
     let (rows, peak) = (project.table("maps/sound.csv"), |unit: &str| {
         unit.parse::<f64>().unwrap() * 3200e3 / 200.0
     });

@@ -14,10 +14,10 @@ const MOST_POINTS: usize = 20_000;
 
 pub fn read(name: &str, entry: &FieldEntry, attached: &mut Attached) -> Result<Places, Fault> {
     let place = Place::of("fields").key(name);
-    let points = match (&entry.points, &entry.mesh) {
+    let places = match (&entry.points, &entry.mesh) {
         (Some(file), None) if entry.at.is_none() => {
             let place = place.key("points");
-            of_table(&attached.rows(&place, file)?).map_err(|line| {
+            of_table(&attached.rows(&place, file)?).map(Places::new).map_err(|line| {
                 place.fault(
                     format!("{file}, line {line}: this is no point, or no header for points"),
                     "give only the columns x, y and z as needed, and perhaps id, a whole number",
@@ -31,8 +31,8 @@ pub fn read(name: &str, entry: &FieldEntry, attached: &mut Attached) -> Result<P
             let kinds =
                 [("midpoints", false), ("nodes", true), ("midpoint", false), ("nodal", true)];
             match (named(&place, "at", &entry.at, &kinds)?, mesh.unknown_type()) {
-                (true, _) => mesh.nodes,
-                (false, None) => mesh.midpoints(),
+                (true, _) => Places::on(mesh, false),
+                (false, None) => Places::on(mesh, true),
                 (false, Some(kind)) => {
                     return Err(place.key("mesh").fault(
                         format!("{file}: elements of type {kind} are not known"),
@@ -47,12 +47,13 @@ pub fn read(name: &str, entry: &FieldEntry, attached: &mut Attached) -> Result<P
             return Err(place.bad_key(format!("field `{name}` needs one source of points"), help));
         }
     };
-    if !(1..=MOST_POINTS).contains(&points.len()) {
+    let count = places.points.len();
+    if !(1..=MOST_POINTS).contains(&count) {
         let help =
             format!("give 1 to {MOST_POINTS}; a few points to each correlation length are enough");
-        return Err(place.bad_key(format!("field `{name}` has {} points", points.len()), help));
+        return Err(place.bad_key(format!("field `{name}` has {count} points"), help));
     }
-    Ok(Places::new(points))
+    Ok(places)
 }
 
 /// Columns by their headings, or with no header just coordinates. The error is a line.

@@ -11,6 +11,7 @@ use super::file::{FieldEntry, Lengths};
 use super::places::{Places, Recipe};
 use super::scope::{Scope, choice};
 use super::variables::{self, Variable};
+use crate::mesh::Mesh;
 
 /// The step of a difference in the Gaussian field.
 const STEP: f64 = 1e-5;
@@ -40,6 +41,16 @@ impl Field {
     /// Each point's number and position.
     pub fn points(&self) -> &[(u64, [f64; 3])] {
         &self.places.points
+    }
+
+    /// The mesh that its points were taken from, if any.
+    pub fn mesh(&self) -> Option<&Mesh> {
+        self.places.mesh.as_ref()
+    }
+
+    /// Whether they are the midpoints of its elements, and not its nodes.
+    pub fn is_on_elements(&self) -> bool {
+        self.places.are_elements
     }
 
     /// The Gaussian field, where all the variables are at `u`.

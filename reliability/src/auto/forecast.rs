@@ -198,13 +198,9 @@ impl Local<'_> {
 
     /// Its true values, by `runs`.
     pub fn true_values(&mut self, event: &Event, runs: &[&Lesson]) -> Vec<f64> {
-        let output = |row: usize, output: usize| {
-            runs[row].outputs.as_ref().map_or(f64::NAN, |all| all[output])
-        };
-        let outputs = DMatrix::from_fn(runs.len(), self.forecast.formulas.outputs(), output);
         let success =
             |run: &&Lesson| if run.outputs.is_some() { f64::INFINITY } else { f64::NEG_INFINITY };
-        let margins = self.formulas(&event.parts, &outputs);
+        let margins = self.true_margins(&event.parts, runs);
         let unexplained = |_: &Self| runs.iter().map(|run| run.is_unexplained).collect();
         event.values(&self.read(
             event,
@@ -212,6 +208,15 @@ impl Local<'_> {
             Some(runs.iter().map(success).collect()),
             unexplained,
         ))
+    }
+
+    /// The margins of `parts` by `runs`, in their own units.
+    pub fn true_margins(&mut self, parts: &[usize], runs: &[&Lesson]) -> DMatrix<f64> {
+        let output = |row: usize, output: usize| {
+            runs[row].outputs.as_ref().map_or(f64::NAN, |all| all[output])
+        };
+        let outputs = DMatrix::from_fn(runs.len(), self.forecast.formulas.outputs(), output);
+        self.formulas(parts, &outputs)
     }
 
     /// Its values when each part takes the one of the `shifts`, of either sign, that moves it most:

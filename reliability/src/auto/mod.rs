@@ -7,7 +7,7 @@
 //! - `plan` chooses the next round: lessons (`learn`), a test on the surface (`test`) or by
 //!   counting (`count`), and far runs that look for other regions (`challenge`, `pursuit`);
 //! - `judge` holds its runs against the forecast, and `finding` makes an interval of the tests;
-//! - `record` holds all that has been decided.
+//! - `record` holds all that has been decided, and `verification` what a reader needs to check it.
 //!
 //! What has been [`Learnt`] also answers other questions: [`outputs`] and [`locations`].
 
@@ -38,6 +38,7 @@ mod round;
 mod story;
 mod survey;
 mod test;
+mod verification;
 mod verifier;
 
 use black_box::BlackBox;
@@ -49,6 +50,7 @@ pub use learnt::Learnt;
 pub use model::{AtPoints, Formulas, Model, Point, Target};
 pub use outliers::surprises;
 pub use record::Record;
+pub use verification::{Prediction, RoundEstimate, Verification};
 use verifier::Verifier;
 
 use crate::erased::Erased;
@@ -63,6 +65,8 @@ pub struct Answers {
     pub estimates: Vec<Estimate>,
     /// The surrogate that they rest on, if there were runs to learn from.
     pub learnt: Option<Learnt>,
+    /// The evidence for each estimate.
+    pub verifications: Vec<Verification>,
 }
 
 /// Answers for the `targets`, which share every run of `model`.
@@ -77,6 +81,7 @@ pub fn analyse<'a>(
         answers.unwrap_or_else(|reason| Answers {
             estimates: vec![reason.into(); targets.len()],
             learnt: None,
+            verifications: vec![Verification::default(); targets.len()],
         })
     })
 }
@@ -100,11 +105,9 @@ pub(crate) async fn of_limit_states(
         }
         None => {
             let model = BlackBox::new(parts, joint);
-            analyse(&model, std::slice::from_ref(target), settings)
-                .await
-                .estimates
-                .pop()
-                .ok_or(Unresolved::Flat)?
+            let mut answers = analyse(&model, std::slice::from_ref(target), settings).await;
+            parts[0].substantiate(answers.verifications.pop().unwrap_or_default());
+            answers.estimates.pop().ok_or(Unresolved::Flat)?
         }
     };
     let own = event::Event::failure_of(target, event::Reading::AsFailure).parts;

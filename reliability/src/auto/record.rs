@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::event::Event;
 use super::model::Point;
+use super::verification::Verification;
 use crate::Standard;
 use crate::surrogate::Tunings;
 
@@ -60,6 +61,8 @@ pub struct Track {
     pub history: Vec<Option<f64>>,
     /// Whether the surrogate is still far from good enough for it.
     pub struggles: bool,
+    #[serde(default)]
+    pub verification: Verification,
 }
 
 /// A test of the surrogate's probability for one track.
@@ -191,8 +194,8 @@ impl Planned {
 
 impl Track {
     pub fn new(target: usize, case: usize, event: Event) -> Self {
-        let (hints, trials, history, struggles) = Default::default();
-        Self { target, case, event, hints, trials, history, struggles }
+        let (hints, trials, history, struggles, verification) = Default::default();
+        Self { target, case, event, hints, trials, history, struggles, verification }
     }
 
     /// The surrogate's latest probability of failure, or 0 if it has none.

@@ -10,7 +10,7 @@ use super::model::{Model, Point, Target};
 use super::plan::{self, Planner};
 use super::record::{Conclusion, Record, Role, Shortage, Stage, TestKind, Track, places, points};
 use super::round::Round;
-use super::{Answers, answer, judge, learn, polish, story};
+use super::{Answers, answer, judge, learn, polish, story, verification};
 use crate::random::Seed;
 use crate::settings::Settings;
 use crate::surrogate::{Fitting, Lesson};
@@ -38,7 +38,9 @@ impl<'a> Verifier<'a> {
             // What is kept must lead back to here.
             let mut kept = self.record.clone();
             if let Some(forecasts) = last.take() {
-                judge::round(&mut self.record, &forecasts, &self.model.lessons());
+                let lessons = self.model.lessons();
+                verification::note_predictions(&mut self.record, &forecasts, &lessons);
+                judge::round(&mut self.record, &forecasts, &lessons);
             }
             self.model.review();
             let struggles = self.record.tracks.iter().any(|track| track.struggles);
@@ -51,6 +53,7 @@ impl<'a> Verifier<'a> {
             let mut assessment =
                 assess::events(&forecasts, &mut self.record.tracks, tolerance, seed);
             let recorded = self.recorded_conclusion(&mut assessment);
+            verification::note_estimates(&mut self.record, &assessment, self.targets.len());
             let next = recorded.map_or_else(|| self.next_round(&forecasts, &assessment), Err);
             if self.model.interrupt().is_raised() {
                 self.model.run(&[]).await?;
@@ -67,7 +70,9 @@ impl<'a> Verifier<'a> {
                     kept.conclusion = Some(conclusion.clone());
                     self.model.keep(&kept);
                     let estimates = self.conclude(&forecasts, &assessment, &conclusion).await;
-                    return Ok(Answers { estimates, learnt: Some(learnt) });
+                    let tracks = self.record.tracks.iter().take(self.targets.len());
+                    let verifications = tracks.map(|track| track.verification.clone()).collect();
+                    return Ok(Answers { estimates, learnt: Some(learnt), verifications });
                 }
             }
         }
@@ -148,7 +153,9 @@ impl<'a> Verifier<'a> {
             return Ok(Some(self.forecasts(&self.learn(known, Fitting::Keep))));
         }
         // The tests were of a surrogate that the runs no longer give.
-        self.record.tracks.iter_mut().for_each(|track| track.trials.clear());
+        for track in &mut self.record.tracks {
+            (track.trials, track.verification) = Default::default();
+        }
         (self.record.tests, self.record.challenge, self.record.conclusion) = Default::default();
         Ok(None)
     }
