@@ -70,7 +70,10 @@ pub fn table(folder: &Path, name: &str) -> Result<fs::File, String> {
 pub fn report(folder: &Path) -> Option<String> {
     let page =
         fs::read_to_string(folder.join(REPORT_FILE)).ok().filter(|page| page.contains("<main>"));
-    page.or_else(|| Some(betapoint_report::page(&result(folder)?)))
+    // A standing coordinator's campaigns have no store of their own, and go on when it does.
+    let has_ended = || folder.join(store::FILE).exists() && !store::is_in_use(folder);
+    page.map(|page| if has_ended() { betapoint_report::page_at_rest(&page) } else { page })
+        .or_else(|| Some(betapoint_report::page(&result(folder)?)))
 }
 
 /// The result in a campaign's folder, if it has one.

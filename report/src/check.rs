@@ -13,7 +13,7 @@ const MOST_PAIRS: usize = 20;
 /// The variables' moments, the correlations, the model and the planned cost.
 pub fn understood(study: &Study) -> String {
     let mut blocks: Vec<String> = study.title.iter().map(|title| plain(title) + "\n").collect();
-    blocks.extend(tables(study).iter().map(|(_, rows)| table("", rows)));
+    blocks.extend(parts(study).iter().map(|part| table("", &part.rows)));
     blocks.push(crate::cost::planned(study));
     blocks.push(study.warnings().iter().map(|warning| format!("warning: {warning}\n")).collect());
     blocks.retain(|block| !block.is_empty());
@@ -132,19 +132,28 @@ pub fn negatives(study: &Study, pf: Option<f64>) -> String {
     likely.iter().take(MOST_PAIRS).map(warning).collect()
 }
 
-/// The study's parts that have content, each with whether its first row is a heading.
-pub(crate) fn tables(study: &Study) -> Vec<(bool, Vec<Vec<String>>)> {
+/// One part of a study, as a table.
+pub(crate) struct Part {
+    pub title: &'static str,
+    /// Whether its first row has the headings.
+    pub has_head: bool,
+    pub rows: Vec<Vec<String>>,
+}
+
+/// The study's parts that have content.
+pub(crate) fn parts(study: &Study) -> Vec<Part> {
+    let part = |title, rows| Part { title, has_head: true, rows };
     let all = [
-        (true, variables(study)),
-        (true, fits(study)),
-        (true, fields(study)),
-        (true, correlations(study)),
-        (true, records(study)),
-        (true, histories(study)),
-        (true, curves(study)),
-        (false, model(study)),
+        part("Random variables", variables(study)),
+        part("Fits to data", fits(study)),
+        part("Random fields", fields(study)),
+        part("Correlations", correlations(study)),
+        part("Ground motions", records(study)),
+        part("Load histories", histories(study)),
+        part("Tables", curves(study)),
+        Part { title: "The model", has_head: false, rows: model(study) },
     ];
-    all.into_iter().filter(|(_, rows)| rows.len() > 1).collect()
+    all.into_iter().filter(|part| part.rows.len() > 1).collect()
 }
 
 fn variables(study: &Study) -> Vec<Vec<String>> {
@@ -211,6 +220,9 @@ fn fields(study: &Study) -> Vec<Vec<String>> {
             &kept,
         ])
     }));
+    let each = || study.problem.fields.iter().map(|field| &field.variable);
+    add_column(&mut rows, "unit", each().map(|own| own.unit.clone()));
+    add_column(&mut rows, "description", each().map(|own| own.description.clone()));
     rows
 }
 

@@ -28,13 +28,13 @@ pub fn summary(all: &IndexMap<String, Fragility>, target: Option<f64>) -> Vec<St
     all.iter().map(block).collect()
 }
 
-pub(crate) fn against_target(fragility: &Fragility, target: Option<f64>) -> Option<String> {
+fn against_target(fragility: &Fragility, target: Option<f64>) -> Option<String> {
     let standing = if fragility.meets_target? { "met" } else { "NOT met" };
     Some(format!("The annual target beta of {:.2} is {standing}.", target?))
 }
 
 /// The figures, each with its two intervals.
-pub(crate) fn rows(fragility: &Fragility) -> Vec<Vec<String>> {
+fn rows(fragility: &Fragility) -> Vec<Vec<String>> {
     let (among, median) = (&fragility.records, format!("median {}, in g", fragility.measure));
     let in_50_years =
         |rates: Option<[f64; 2]>| rates.map(|rates| rates.map(|rate| -(-50.0 * rate).exp_m1()));

@@ -18,7 +18,7 @@ pub use export::RunsCsv;
 pub use fragility::{capacities_csv, curves_csv};
 pub use layout::{counted, plain};
 pub use maps::{field_csv, map_csv, map_vtk};
-pub use page::{finished_page, page, unfinished_page};
+pub use page::{finished_page, page, page_at_rest, unfinished_page};
 pub use plans::sweep_csv;
 pub use status::{activity, status};
 pub use summary::{progress, summary};

@@ -30,7 +30,7 @@ pub fn summary(outputs: &IndexMap<String, Scatter>) -> Vec<String> {
         .collect()
 }
 
-pub fn moment_rows(outputs: &IndexMap<String, Scatter>) -> Vec<Vec<String>> {
+fn moment_rows(outputs: &IndexMap<String, Scatter>) -> Vec<Vec<String>> {
     let rows = outputs.iter().map(|(name, scatter)| {
         let [low, median, high] =
             LEVELS.map(|level| scatter.quantiles.get(level).copied().map_or("-".into(), number));
@@ -40,7 +40,7 @@ pub fn moment_rows(outputs: &IndexMap<String, Scatter>) -> Vec<Vec<String>> {
 }
 
 /// The `most` variables with the greatest total indices.
-pub fn index_rows(scatter: &Scatter, most: usize) -> Vec<Vec<String>> {
+fn index_rows(scatter: &Scatter, most: usize) -> Vec<Vec<String>> {
     let mut ranked: Vec<(&String, &SobolIndices)> = scatter.sobol.iter().collect();
     ranked.sort_by(|a, b| b.1.total.max(b.1.first).total_cmp(&a.1.total.max(a.1.first)));
     let rows = ranked.into_iter().take(most).map(|(name, indices)| {

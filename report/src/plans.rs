@@ -14,10 +14,12 @@ pub fn sweep(sweep: &Sweep, target: Option<f64>) -> Vec<String> {
         let curve =
             sweep.cases.iter().filter_map(|case| Some((case.value, case.answers().nth(rank)?.1)));
         let rows = case_rows(&sweep.parameter, curve.clone());
-        let findings: String = findings(sweep, name, curve.clone(), target)
-            .iter()
-            .map(|line| plain(line) + "\n")
-            .collect();
+        let findings: String =
+            (curve.clone().next_back().and_then(|(_, answer)| condition(answer)))
+                .into_iter()
+                .chain(against_target(sweep, name, curve.clone(), target, "beta"))
+                .map(|line| plain(&line) + "\n")
+                .collect();
         let warnings: String = merged_warnings(curve)
             .iter()
             .map(|warning| format!("warning: {}\n", plain(warning)))
@@ -33,14 +35,15 @@ pub fn sweep(sweep: &Sweep, target: Option<f64>) -> Vec<String> {
     curves.chain(crate::outputs::summary(&scatters.collect())).collect()
 }
 
-/// What the `curve` of the answer `name` is conditional on, and how it stands against the index `target`.
-pub(crate) fn findings<'a>(
+/// How the `curve` of the answer `name` stands against `target`, in sentences that call the index `beta`.
+pub(crate) fn against_target<'a>(
     sweep: &Sweep,
     name: &str,
-    curve: impl Iterator<Item = (f64, &'a Answer)> + Clone,
+    curve: impl Iterator<Item = (f64, &'a Answer)>,
     target: Option<f64>,
+    beta: &str,
 ) -> Vec<String> {
-    let mut lines = Vec::from_iter(curve.clone().last().and_then(|(_, answer)| condition(answer)));
+    let mut lines = Vec::new();
     let (Some(target), parameter) = (target, &sweep.parameter) else { return lines };
     if let Some(crossing) = sweep.crossings.get(name) {
         let first = curve.map(|(time, _)| time).next();
@@ -54,14 +57,14 @@ pub(crate) fn findings<'a>(
                 again.iter().map(|time| format!(", and again {}", when(*time))).collect();
             lines.push(match time {
                 None if !crossing.unknown.is_empty() => format!(
-                    "Whether the {kind} beta stays above the target of {target:.2} is not known."
+                    "Whether the {kind} {beta} stays above the target of {target:.2} is not known."
                 ),
-                None => format!("The {kind} beta stays above the target of {target:.2}."),
+                None => format!("The {kind} {beta} stays above the target of {target:.2}."),
                 Some(time) if Some(time) == first => format!(
-                    "The {kind} beta is below the target of {target:.2} from the start{again}."
+                    "The {kind} {beta} is below the target of {target:.2} from the start{again}."
                 ),
                 Some(time) => format!(
-                    "The {kind} beta falls below the target of {target:.2} {}{again}.",
+                    "The {kind} {beta} falls below the target of {target:.2} {}{again}.",
                     when(time)
                 ),
             });
@@ -69,7 +72,7 @@ pub(crate) fn findings<'a>(
         let unknown: Vec<String> = crossing.unknown.iter().map(f64::to_string).collect();
         lines.extend((!unknown.is_empty()).then(|| {
             format!(
-                "A beta is missing at {parameter} = {}, which may hide a crossing.",
+                "A {beta} is missing at {parameter} = {}, which may hide a crossing.",
                 unknown.join(", ")
             )
         }));
@@ -79,9 +82,9 @@ pub(crate) fn findings<'a>(
             .map(|(value, _)| value.to_string())
             .collect();
         lines.push(match &short[..] {
-            [] => format!("Every case meets the target beta of {target:.2}."),
+            [] => format!("Every case meets the target {beta} of {target:.2}."),
             _ => format!(
-                "The target beta of {target:.2} is not met at {parameter} = {}.",
+                "The target {beta} of {target:.2} is not met at {parameter} = {}.",
                 short.join(", ")
             ),
         });
@@ -143,7 +146,7 @@ pub fn sweep_csv(sweep: &Sweep) -> io::Result<Vec<u8>> {
 }
 
 /// The tables of a design's values and of its constraints.
-pub(crate) fn design_rows(design: &Design) -> [Vec<Vec<String>>; 2] {
+fn design_rows(design: &Design) -> [Vec<Vec<String>>; 2] {
     let precise = |value: f64| format!("{:?}", six_digits(value));
     let mut values = vec![row(["objective", &design.objective.map_or("-".into(), precise)])];
     values.extend(design.values.iter().map(|(name, value)| row([name, &precise(*value)])));

@@ -95,7 +95,7 @@ pub fn progress(progress: &Progress) -> String {
 }
 
 /// Counts of failed runs, as in `timeout 3, signal 1`.
-pub(crate) fn causes(counts: &BTreeMap<String, u64>) -> String {
+fn causes(counts: &BTreeMap<String, u64>) -> String {
     let each: Vec<String> = counts
         .iter()
         .map(|(cause, count)| format!("{} {count}", plain(cause).replace('_', " ")))
@@ -104,7 +104,7 @@ pub(crate) fn causes(counts: &BTreeMap<String, u64>) -> String {
 }
 
 /// The leading provisional sensitivities.
-pub(crate) fn changes(stage: &Stage) -> String {
+fn changes(stage: &Stage) -> String {
     let each: Vec<String> =
         stage.sensitivities.iter().map(|(name, change)| format!("{name} {change:+.1e}")).collect();
     each.join(", ")
@@ -124,7 +124,7 @@ fn answers(result: &StudyResult) -> String {
 }
 
 /// How `answer` stands against the index `target`.
-pub(crate) fn against_target(answer: &Answer, target: f64) -> &'static str {
+fn against_target(answer: &Answer, target: f64) -> &'static str {
     let allowed = betapoint_reliability::normal::cdf(-target);
     let is_close = answer.interval.is_some_and(|[low, high]| low < allowed && allowed < high);
     match (answer.meets_target, is_close) {
@@ -175,7 +175,7 @@ fn answer_row(name: &str, answer: &Answer) -> Vec<String> {
 }
 
 /// A table of up to `most` of a map's worst locations.
-pub(crate) fn worst_rows(map: &MapSummary, most: usize) -> Vec<Vec<String>> {
+fn worst_rows(map: &MapSummary, most: usize) -> Vec<Vec<String>> {
     let or_dash = |value: Option<f64>| value.map_or("-".into(), number);
     let rows = map.worst.iter().take(most).map(|own| {
         let position = own.position.map_or("-".into(), |position| position.map(number).join(", "));
@@ -224,7 +224,7 @@ pub(crate) fn ranked_sensitivities(answer: &Answer) -> Vec<Change> {
 }
 
 /// What is raised, the change of pf and its interval, for each of `changes`.
-pub(crate) fn change_rows(changes: &[Change]) -> Vec<Vec<String>> {
+fn change_rows(changes: &[Change]) -> Vec<Vec<String>> {
     let line = |Change { what, percent, doubt }: &Change| {
         row([
             what,

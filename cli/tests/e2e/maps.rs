@@ -41,6 +41,7 @@ fn a_map_shares_its_runs_when_the_solver_is_random() {
         );
         assert_eq!(row["verdict"], "approximate");
     }
+    project.betapoint("report study.toml").says("node 8: β = 3.00").says("class=\"outline\"");
     let vtk = project.betapoint("export study.toml --table maps/g.1.vtk").expect(0);
     vtk.says("CELLS 2 6\n2 0 1\n2 1 2\nCELL_TYPES 2\n3\n3\nPOINT_DATA 3\nSCALARS beta");
     project.betapoint("export study.toml --table ../study.toml").expect(2).says("maps/g.1.csv");

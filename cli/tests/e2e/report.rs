@@ -15,12 +15,19 @@ onload = () => {
     const [own, svg] = [text, text.closest("svg")].map((it) => it.getBoundingClientRect());
     return own.left < svg.left - 1 || own.right > svg.right + 1;
   };
+  const wraps = (cell) => {
+    const range = wide.createRange();
+    range.selectNodeContents(cell);
+    return range.getClientRects().length > 1;
+  };
   out.textContent = encodeURIComponent(JSON.stringify({
     title: wide.title,
     text: wide.body.innerText,
     active: all("script, img, link, iframe, [src], [href]").length,
     drawn: all("svg").filter((svg) => svg.getBBox().width > 100).length,
     clipped: all("text").filter(sticksOut).map((text) => text.textContent),
+    broken: all("td.figures").filter(wraps).map((cell) => cell.textContent),
+    refreshes: all("meta[http-equiv=refresh]").length > 0,
     scrolls: [wide, narrow].map(({ documentElement: it }) => it.scrollWidth > it.clientWidth),
   }));
 };</script>"#;
@@ -45,9 +52,10 @@ fn shown(project: &Project) -> Value {
     });
     let seen: Value = serde_json::from_slice(&bytes.collect::<Vec<u8>>()).unwrap();
     assert_eq!(
-        json!([seen["active"], seen["clipped"], seen["scrolls"]]),
-        json!([0, [], [false, false]])
+        json!([seen["active"], seen["clipped"], seen["broken"], seen["scrolls"]]),
+        json!([0, [], [], [false, false]])
     );
+    assert!(!seen["text"].as_str().unwrap().contains('`'), "{}", seen["text"]);
     seen
 }
 
@@ -67,22 +75,39 @@ fn the_answer_comes_first_and_users_text_stays_text() {
     project.edit("study.toml", "[parameters]", &format!("title = \"{HOSTILE}\"\n[parameters]"));
     project.edit("study.toml", "g = ", &format!("\"{HOSTILE}\" = "));
     project.edit("study.toml", "[model]", "[model]\nfail_if = ['script']\non_failure = 'failure'");
-    project.run("--method auto");
+    project.edit(
+        "study.toml",
+        "std = 4",
+        &format!("std = 4, unit = 'kN', description = \"{HOSTILE}\""),
+    );
+    let flags = "--method auto --set analysis.target_beta=3";
+    let result = project.run(flags);
+    assert_eq!(
+        result["collapses_by_cause"],
+        json!({ "failed_check": result["evaluations"]["failed"] })
+    );
     let seen = shown(&project);
     assert_eq!(seen["title"], HOSTILE);
-    assert_eq!(seen["drawn"], 5);
+    assert_eq!(json!([seen["drawn"], seen["refreshes"]]), json!([7, false]));
     in_order(
         &seen,
         &[
             HOSTILE,
             "verified",
+            "fails where y - margin ≤ 0",
             "about 1 in 4",
             "95%",
+            "Target β = 3",
+            "NOT met",
             "What drives it",
             "Design points",
-            "The decomposition",
+            &format!("{HOSTILE}\tkN"),
+            "Predicted against true values",
+            "The estimate by round",
             "How it was reached",
-            "Failed runs",
+            "The decomposition",
+            "Failed runs and collapses",
+            &format!("a check of its results failed\t{0}\t{0}", result["evaluations"]["failed"]),
             HOSTILE,
             "as understood",
             "Provenance",
@@ -92,8 +117,10 @@ fn the_answer_comes_first_and_users_text_stays_text() {
     chromium(&project, "--print-to-pdf=report.pdf", "report.html");
     assert!(std::fs::read(project.path("report.pdf")).unwrap().starts_with(b"%PDF"));
 
+    assert_eq!(project.run(flags)["limit_states"], result["limit_states"]);
+
     project.run("--set sweep.parameter=margin --set sweep.values=[0,1,2]");
-    in_order(&shown(&project), &["goes from", "The probability of failure, with its"]);
+    in_order(&shown(&project), &["goes from", "The reliability index", "Each case"]);
     assert_eq!(project.table("sweep.csv")[0]["limit_state"], format!("'{HOSTILE}"));
     assert!(
         project.exported().iter().flat_map(|row| row.values()).all(|cell| !cell.starts_with('='))
@@ -106,7 +133,14 @@ fn a_design_shows_its_history() {
     project.run("");
     in_order(
         &shown(&project),
-        &["optimal", "meets every constraint", "Design history", "its target"],
+        &[
+            "optimal",
+            "minimize area",
+            "meets every constraint",
+            "Target β = 2.5",
+            "Design history",
+            "its target",
+        ],
     );
 }
 
@@ -117,11 +151,47 @@ fn an_unfinished_campaign_has_a_report_that_says_so() {
     wait_until("the report has the runs", || {
         project.read("study.campaign/report.html").contains("4 finished runs")
     });
-    in_order(
-        &shown(&project),
-        &["unfinished", "no answer yet", "still running", "provisional", "0.0227"],
-    );
+    let seen = shown(&project);
+    in_order(&seen, &["unfinished", "no answer yet", "still running", "provisional", "0.023"]);
+    assert_eq!(seen["refreshes"], true);
+    let live = project.read("study.campaign/report.html");
     running.signal(Signal::INT);
     running.wait().expect(130);
     project.betapoint("report study.campaign").expect(0).says("was interrupted");
+    assert!(!project.read("study.campaign/report.html").contains("refresh"));
+    // A process that is killed leaves its last page behind.
+    project.write("study.campaign/report.html", live);
+    project.betapoint("report study.campaign").expect(0).says("still running").omits("refresh");
+}
+
+#[test]
+fn a_service_life_shows_its_target_inspection_and_outputs() {
+    let project = Project::new(
+        "parameters.years = 1
+        variables.life = { distribution = 'lognormal', median = 40, sigma_ln = 0.6, unit = 'a' }
+        limit_states.g = 'log(life / years)'
+        observations.sound = 'if(years > 8, life - 11.9, 1)'
+        sweep = { parameter = 'years', kind = 'time', values = [6, 8, 12, 14] }
+        analysis = { target_beta = 3, sobol = true }",
+    );
+    let result = project.run("");
+    assert_eq!(result["sweep"]["inspections"], json!([{ "observation": "sound", "time": 8.0 }]));
+    in_order(
+        &shown(&project),
+        &[
+            "Annual pf at years = 14",
+            "NOT met",
+            "first missed at years = 6.",
+            "The reliability index over time",
+            "target β = 3",
+            "inspection: sound",
+            "The annual probability of failure",
+            "inspection: sound",
+            "The distribution of g",
+            "Sobol indices of g at years = 14",
+        ],
+    );
+    // The result alone is enough for these.
+    std::fs::remove_file(project.path("study.campaign/report.html")).unwrap();
+    project.betapoint("report study.toml").says("inspection: sound").says("log(life");
 }

@@ -75,7 +75,8 @@ fn two_damage_states_have_their_closed_forms_and_resume() {
         ),
         (122, "motions/quake 1.txt")
     );
-    assert!(project.read("study.campaign/report.html").contains("The fragility curve"));
+    let report = project.betapoint("report study.toml").says("The fragility curve");
+    report.says("The capacities").says("The hazard curve").says("Which intensities make the risk");
 }
 
 #[test]
