@@ -34,6 +34,7 @@ class Result:
     target_beta: Optional[float]
     evaluations: Evaluations
     failed_by_cause: dict[str, int]
+    collapses_by_cause: dict[str, int]
     warnings: list[str]
     model_digest: Optional[str]
     seed: int

@@ -28,4 +28,5 @@ def typed(kind: Any, value: Any) -> Any:
 def members(kind: Any, table: dict[str, Any]) -> dict[str, Any]:
     """The public fields of the dataclass `kind`, from `table`."""
     public = [field for field in dataclasses.fields(kind) if not field.name.startswith("_")]
-    return {field.name: typed(field.type, table.get(field.name)) for field in public}
+    # A name that Python reserves has a `_` at its end.
+    return {field.name: typed(field.type, table.get(field.name.rstrip("_"))) for field in public}

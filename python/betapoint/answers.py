@@ -75,6 +75,35 @@ class Map:
 
 
 @dataclass(frozen=True)
+class RoundEstimate:
+    """The answer after one round of runs."""
+
+    round: int
+    runs: int
+    pf: float
+    interval: Interval
+    is_tested: bool
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The limit state at one run: as predicted beforehand, and as the run gave it, if it did."""
+
+    round: int
+    predicted: float
+    actual: Optional[float]
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The evidence for a verdict."""
+
+    rounds: list[RoundEstimate]
+    tests: list[Prediction]
+    others: list[Prediction]
+
+
+@dataclass(frozen=True)
 class Answer:
     """The answer for one limit state or system."""
 
@@ -96,6 +125,7 @@ class Answer:
     map: Optional[Map]
     fields: dict[str, str]
     steps: list[str]
+    verification: Optional[Verification]
 
 
 @dataclass(frozen=True)
@@ -107,6 +137,15 @@ class SobolIndices:
 
 
 @dataclass(frozen=True)
+class Histogram:
+    """The shares of an output's values in bins of equal width."""
+
+    from_: float
+    to: float
+    shares: list[float]
+
+
+@dataclass(frozen=True)
 class Scatter:
     """How one output scatters. The quantiles are by their probabilities, such as "0.05"."""
 
@@ -115,6 +154,7 @@ class Scatter:
     quantiles: dict[str, float]
     sobol: dict[str, SobolIndices]
     unexplained: Optional[float]
+    histogram: Optional[Histogram]
 
 
 @dataclass(frozen=True)
@@ -149,6 +189,14 @@ class Crossing:
 
 
 @dataclass(frozen=True)
+class Inspection:
+    """The time of an observation."""
+
+    observation: str
+    time: float
+
+
+@dataclass(frozen=True)
 class Sweep:
     """One study over several values of a parameter."""
 
@@ -156,6 +204,7 @@ class Sweep:
     cases: list[Case]
     kind: Optional[str]
     crossings: dict[str, Crossing]
+    inspections: list[Inspection]
 
 
 @dataclass(frozen=True)

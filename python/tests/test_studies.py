@@ -37,7 +37,7 @@ def test_a_function_is_analysed_and_its_runs_serve_the_next_call():
     assert "verified" in repr(result) and "&lt;main&gt;" in result._repr_html_()
     runs = result.runs()
     assert len(runs) == result.evaluations.solver_runs and (runs.y == runs.R - runs.S).all()
-    assert set(result.to_dict()["limit_states"]["g"]) - {"evidence"} <= {
+    assert set(result.to_dict()["limit_states"]["g"]) <= {
         field.name for field in dataclasses.fields(answer)
     }
     again = bp.run(model=margin, sobol=True, target_beta=3, **MARGIN)
