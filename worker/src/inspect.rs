@@ -30,7 +30,8 @@ pub fn inspect(
     options: &Options,
 ) -> Result<Outcome, InspectError> {
     let disk = |error| Fault::Scratch(options.scratch.clone(), error);
-    let runner = Runner::new(options).map_err(disk)?;
+    let mut runner = Runner::new(options).map_err(disk)?;
+    runner.is_inspected = true;
     fs::create_dir_all(runner.cache()).map_err(disk)?;
     for (digest, source) in &solver.sources {
         fs::copy(source, runner.cache().join(digest.as_str())).map_err(disk)?;

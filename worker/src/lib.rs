@@ -5,6 +5,7 @@ mod cache;
 mod calculix;
 mod evidence;
 pub mod extract;
+mod folders;
 mod inspect;
 mod interface;
 mod jobs;

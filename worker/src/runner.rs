@@ -4,13 +4,14 @@ use std::fs;
 use std::io;
 use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use betapoint_common::cause;
 use betapoint_common::handling::Symptom;
-use betapoint_common::model::{Interface, Protocol, STDERR_FILE, STDOUT_FILE};
+use betapoint_common::model::{
+    Function, INPUTS_FILE, Interface, OUTPUTS_FILE, Protocol, STDERR_FILE, STDOUT_FILE,
+};
 use betapoint_common::remarks::{Doubt, Remarks, Subject};
 use betapoint_common::run::{Failure, Outcome, Outputs, Run};
 use betapoint_proto::Report;
@@ -18,6 +19,7 @@ use tempfile::TempDir;
 
 use crate::calculix::Redirected;
 use crate::calculix::buckling::{Finding, Suspect};
+use crate::folders::Folders;
 use crate::interface::{python, umbridge};
 use crate::keeper::{Exit, Keeper, Launch, Stopper};
 use crate::loans::Loan;
@@ -52,7 +54,9 @@ pub struct Tally {
 pub struct Runner {
     program: PathBuf,
     idle: Mutex<Vec<Keeper>>,
-    folders: AtomicU64,
+    folders: Folders,
+    /// Whether the folders of good runs are looked at too.
+    pub is_inspected: bool,
     pub tails: Tails,
     scratch: TempDir,
 }
@@ -66,7 +70,8 @@ impl Runner {
         Ok(Self {
             program: options.keeper.clone(),
             idle: Mutex::default(),
-            folders: AtomicU64::new(1),
+            folders: Folders::default(),
+            is_inspected: false,
             tails: Tails::default(),
             scratch,
         })
@@ -87,13 +92,11 @@ impl Runner {
         let (mut tally, mut remarks, mut crashes, mut retries) =
             (Tally::default(), Remarks::default(), 0, 0);
         loop {
-            let serial = self.folders.fetch_add(1, Ordering::Relaxed);
-            let (folder, start) =
-                (Folder(self.scratch.path().join(format!("run-{serial}"))), Instant::now());
+            let (folder, start) = (self.folders.take(self.scratch.path()), Instant::now());
             remarks.programs = wrapper.programs.now();
-            self.tails.begin(&task.key, &folder.0);
+            self.tails.begin(&task.key, &folder.path);
             let attempt = AssertUnwindSafe(|| {
-                self.attempt(wrapper, (&folder.0, serial), task, stopper, &mut tally)
+                self.attempt(wrapper, (&folder.path, folder.serial), task, stopper, &mut tally)
             });
             let outcome = std::panic::catch_unwind(attempt).unwrap_or_else(|_| {
                 // Any other worker would meet the same, and the other runs have done nothing wrong.
@@ -103,7 +106,7 @@ impl Runner {
                 );
                 Ok(Outcome::Failed(Failure {
                     reason,
-                    log: evidence::log(&folder.0, &task.handling),
+                    log: evidence::log(&folder.path, &task.handling),
                 }))
             });
             self.tails.end(&task.key);
@@ -128,11 +131,14 @@ impl Runner {
                         retries += 1;
                         continue;
                     }
-                    files = evidence::files(&folder.0);
+                    files = evidence::files(&folder.path);
                 }
             }
             wrapper.take_back(&mut tally.loans);
             let seconds = start.elapsed().as_secs_f64();
+            if outcome.outputs().is_some() {
+                self.folders.take_back(folder);
+            }
             let run = Run {
                 key: task.key.clone(),
                 outcome,
@@ -165,17 +171,14 @@ impl Runner {
             }
             Some(Interface { protocol: Protocol::Dakota, .. }) | None => {
                 match wrapper.stage(folder, serial, task, &mut tally.loans) {
-                    Ok(launches) => {
-                        let ended = match &wrapper.model.function {
-                            Some(function) => {
-                                let (keeper, scratch) = (&*self.program, self.scratch.path());
-                                python::Call { function, wrapper, task, stopper, keeper, scratch }
-                                    .make(folder)?
-                            }
-                            None => self.commands(wrapper, launches, task, stopper, tally)?,
-                        };
-                        ended.and_then(|()| read(wrapper, folder, task, tally))
-                    }
+                    Ok(launches) => match &wrapper.model.function {
+                        Some(function) => {
+                            self.call(function, wrapper, folder, task, stopper, tally)?
+                        }
+                        None => self
+                            .commands(wrapper, launches, task, stopper, tally)?
+                            .and_then(|()| read(wrapper, folder, None, task, tally)),
+                    },
                     Err(StageError::Disk(error)) => return Err(self.disk(error)),
                     Err(error @ StageError::Template(..)) => Err(error.to_string()),
                 }
@@ -193,6 +196,37 @@ impl Runner {
             return Err(Unfinished::Fault(Fault::NoRoom(format!("{:.200}", line.trim()))));
         }
         Ok(Outcome::Failed(failure))
+    }
+
+    /// Calls a Python function. Its inputs and outputs become files only where somebody will look.
+    fn call(
+        &self,
+        function: &Function,
+        wrapper: &Wrapper,
+        folder: &Path,
+        task: &Task,
+        stopper: &Stopper,
+        tally: &mut Tally,
+    ) -> Result<Result<Outputs, String>, Unfinished> {
+        let (keeper, scratch) = (&*self.program, self.scratch.path());
+        let inputs = wrapper.inputs_as_json(&task.key.inputs.values());
+        let call = python::Call { function, wrapper, task, stopper, keeper, scratch };
+        let (returned, outputs) = match call.make(folder, &inputs)? {
+            Ok(returned) => {
+                let outputs = read(wrapper, folder, returned.as_deref(), task, tally);
+                (returned, outputs)
+            }
+            Err(reason) => (None, Err(reason)),
+        };
+        if outputs.is_err() || self.is_inspected {
+            let files = [(INPUTS_FILE, inputs)]
+                .into_iter()
+                .chain(returned.map(|text| (OUTPUTS_FILE, text)));
+            for (name, text) in files {
+                fs::write(folder.join(name), text).map_err(|error| self.disk(error))?;
+            }
+        }
+        Ok(outputs)
     }
 
     /// Runs each command until one fails, and then says why.
@@ -311,14 +345,15 @@ impl Runner {
     }
 }
 
-/// The outputs that the commands have left in `folder`, or why there are none.
+/// The outputs that the run has left in `folder` or `returned`, or why there are none.
 fn read(
     wrapper: &Wrapper,
     folder: &Path,
+    returned: Option<&str>,
     task: &Task,
     tally: &mut Tally,
 ) -> Result<Outputs, String> {
-    let (outputs, doubts) = wrapper.outputs(folder).map_err(|error| error.to_string())?;
+    let (outputs, doubts) = wrapper.outputs(folder, returned).map_err(|error| error.to_string())?;
     if outputs.size() > MOST_NUMBERS {
         return Err(format!(
             "the outputs and the mesh hold more than {MOST_NUMBERS} numbers; print a smaller set of nodes"
@@ -336,14 +371,4 @@ fn read(
     });
     tally.doubts.extend(doubts.into_iter().chain(uncounted));
     Ok(outputs)
-}
-
-/// A run's folder, removed however the run ends.
-struct Folder(PathBuf);
-
-impl Drop for Folder {
-    fn drop(&mut self) {
-        // What cannot be removed now goes with the whole scratch folder.
-        let _ = fs::remove_dir_all(&self.0);
-    }
 }

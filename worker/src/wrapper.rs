@@ -128,7 +128,7 @@ impl Wrapper {
                 .render_with(&self.model.inputs, inputs, fields.as_ref(), task.handling.tasks())
                 .map_err(|error| StageError::Template(name.into(), error))
         };
-        fs::create_dir(folder)?;
+        fs::create_dir_all(folder)?;
         for (rank, (file, template)) in self.model.files.iter().zip(&self.templates).enumerate() {
             let is_loaded =
                 self.model.function.as_ref().is_some_and(|function| function.file == file.path);
@@ -154,21 +154,9 @@ impl Wrapper {
             loans.extend(is_lent.then(|| Loan::new(rank, path)).transpose()?);
         }
         record.iter().try_for_each(|record| record.write_values(folder))?;
-        if self.model.json_inputs {
-            let entry = |(name, range): (&str, std::ops::Range<usize>)| {
-                if let Some(fields) = fields.as_ref().filter(|_| name == RECORD) {
-                    return format!("\"{name}\": {fields}");
-                }
-                let values: Vec<String> =
-                    inputs[range.clone()].iter().copied().map(number::written).collect();
-                let (open, close) =
-                    if is_element(&self.model.inputs[range.start]) { ("[", "]") } else { ("", "") };
-                format!("\"{name}\": {open}{}{close}", values.join(", "))
-            };
-            let entries: Vec<String> = groups(&self.model.inputs).map(entry).collect();
-            fs::write(folder.join(INPUTS_FILE), format!("{{{}}}\n", entries.join(", ")))?;
+        if self.model.json_inputs && self.model.function.is_none() {
+            fs::write(folder.join(INPUTS_FILE), self.inputs_as_json(inputs))?;
         }
-
         if let Some(interface) = self.dakota() {
             fs::write(
                 folder.join(dakota::PARAMETERS_FILE),
@@ -207,6 +195,23 @@ impl Wrapper {
             });
         }
         Ok(launches)
+    }
+
+    /// The content of [`INPUTS_FILE`].
+    pub fn inputs_as_json(&self, inputs: &[f64]) -> String {
+        let fields = Record::of(&self.model, inputs).as_ref().map(Record::fields);
+        let entry = |(name, range): (&str, std::ops::Range<usize>)| {
+            if let Some(fields) = fields.as_ref().filter(|_| name == RECORD) {
+                return format!("\"{name}\": {fields}");
+            }
+            let values: Vec<String> =
+                inputs[range.clone()].iter().copied().map(number::written).collect();
+            let (open, close) =
+                if is_element(&self.model.inputs[range.start]) { ("[", "]") } else { ("", "") };
+            format!("\"{name}\": {open}{}{close}", values.join(", "))
+        };
+        let entries: Vec<String> = groups(&self.model.inputs).map(entry).collect();
+        format!("{{{}}}\n", entries.join(", "))
     }
 
     /// The variables that are added to the solver's environment.
@@ -270,9 +275,15 @@ impl Wrapper {
         self.model.calculix_checks && calculix::has_run(folder)
     }
 
-    /// The outputs that the commands have left in `folder`, and the doubts about them.
-    pub fn outputs(&self, folder: &Path) -> Result<(Outputs, Vec<Doubt>), ExtractError> {
-        let Some(interface) = self.dakota() else { return self.extractor.read(folder) };
+    /// The outputs that the run has left in `folder` or `returned` as JSON, and the doubts about them.
+    pub fn outputs(
+        &self,
+        folder: &Path,
+        returned: Option<&str>,
+    ) -> Result<(Outputs, Vec<Doubt>), ExtractError> {
+        let Some(interface) = self.dakota() else {
+            return self.extractor.read_with(folder, returned);
+        };
         let outputs = dakota::results(&self.model, interface, &folder.join(dakota::RESULTS_FILE));
         Ok((outputs.map_err(ExtractError::of("outputs", dakota::RESULTS_FILE))?, Vec::new()))
     }

@@ -1,8 +1,10 @@
 //! Takes accepted results to the disk, and only then to their workers and campaigns.
 //!
 //! A result is written before its worker gets another run, so a crash of this process repeats only the
-//! runs in flight. The wait for the disk comes after that, and results that come quickly share one.
+//! runs in flight. The wait for the disk comes after that, and results that come quickly share one,
+//! on another thread.
 
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use betapoint_common::run::{Outcome, StoredRun};
@@ -17,6 +19,9 @@ use crate::{Arrival, Stop};
 /// The shortest time between two waits for the disk, while runs are waiting for workers.
 const BETWEEN_SYNCS: Duration = Duration::from_millis(40);
 
+/// How often the hub looks whether such a wait is over.
+const GLANCE: Duration = Duration::from_millis(5);
+
 /// A result, its worker, and the campaigns that wait for it.
 pub struct Accepted {
     pub worker: WorkerId,
@@ -26,17 +31,23 @@ pub struct Accepted {
 
 pub struct Results {
     pub accepted: Vec<Accepted>,
-    written: Vec<(Accepted, StoredRun)>,
+    written: Written,
+    syncing: Option<(JoinHandle<Result<(), StoreError>>, Written)>,
     synced_at: Instant,
 }
 
+type Written = Vec<(Accepted, StoredRun)>;
+
 impl Results {
     pub fn new() -> Self {
-        Self { accepted: Vec::new(), written: Vec::new(), synced_at: Instant::now() }
+        Self { accepted: Vec::new(), written: Vec::new(), syncing: None, synced_at: Instant::now() }
     }
 
-    /// When those that are written must be made durable, if there are any.
+    /// When those that are written must be seen to, if there are any.
     pub fn due(&self) -> Option<Instant> {
+        if self.syncing.is_some() {
+            return Some(Instant::now() + GLANCE);
+        }
         (!self.written.is_empty()).then(|| self.synced_at + BETWEEN_SYNCS)
     }
 }
@@ -45,7 +56,11 @@ impl State {
     /// Makes the accepted results durable, and lets everybody know.
     pub fn commit(&mut self) {
         self.write_results();
-        self.acknowledge();
+        self.await_sync();
+        let written = std::mem::take(&mut self.results.written);
+        if !written.is_empty() {
+            self.acknowledge(self.store.sync()(), written);
+        }
     }
 
     /// The same, unless the last time was a moment ago and no round is about to end.
@@ -57,8 +72,26 @@ impl State {
             matches!(accepted.report.run.outcome, Outcome::Failed(_))
                 || accepted.campaigns.iter().any(is_ending)
         });
-        if is_awaited || self.results.due().is_some_and(|due| due <= Instant::now()) {
-            self.acknowledge();
+        if is_awaited {
+            self.commit();
+        } else if let Some((thread, _)) = &self.results.syncing {
+            if thread.is_finished() {
+                self.await_sync();
+            }
+        } else if self.results.due().is_some_and(|due| due <= Instant::now()) {
+            match std::thread::Builder::new().name("sync".into()).spawn(self.store.sync()) {
+                Ok(thread) => {
+                    self.results.syncing = Some((thread, std::mem::take(&mut self.results.written)))
+                }
+                Err(_) => self.commit(),
+            }
+        }
+    }
+
+    fn await_sync(&mut self) {
+        if let Some((thread, written)) = self.results.syncing.take() {
+            self.acknowledge(thread.join().unwrap_or_else(|_| self.store.sync()()), written);
+            self.tell_loads();
         }
     }
 
@@ -83,13 +116,9 @@ impl State {
         }
     }
 
-    fn acknowledge(&mut self) {
-        let written = std::mem::take(&mut self.results.written);
-        if written.is_empty() {
-            return;
-        }
-        // If this fails, the workers still have the results.
-        if let Err(error) = self.store.sync() {
+    fn acknowledge(&mut self, synced: Result<(), StoreError>, written: Written) {
+        // The workers still have the results.
+        if let Err(error) = synced {
             return self.stop_all(error);
         }
         self.results.synced_at = Instant::now();

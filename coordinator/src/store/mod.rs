@@ -251,7 +251,7 @@ impl Store {
         runs: impl IntoIterator<Item = &'a Run>,
     ) -> Result<Vec<StoredRun>, StoreError> {
         let stored = self.write(runs)?;
-        self.sync().map(|()| stored)
+        self.sync()().map(|()| stored)
     }
 
     /// The same, safe from the death of this process but not yet from that of the machine.
@@ -266,13 +266,17 @@ impl Store {
         stored
     }
 
-    /// Makes what has been written durable. Only if this succeeds may anybody rely on it.
-    pub(crate) fn sync(&self) -> Result<(), StoreError> {
-        match std::fs::File::open(&self.log) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            log => log?.sync_data()?,
+    /// What makes all that has been written so far durable, on any thread. Only if that succeeds may
+    /// anybody rely on it.
+    pub(crate) fn sync(&self) -> impl FnOnce() -> Result<(), StoreError> + Send + use<> {
+        let (log, claim) = (self.log.clone(), self.claim());
+        move || {
+            match std::fs::File::open(log) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                log => log?.sync_data()?,
+            }
+            claim.confirm()
         }
-        self.lock.confirm()
     }
 
     fn add<'a>(

@@ -128,7 +128,20 @@ impl Extractor {
 
     /// The same, with the doubts whether the rules have read what is meant.
     pub fn read(&self, folder: &Path) -> Result<(Outputs, Vec<Doubt>), ExtractError> {
+        self.read_with(folder, None)
+    }
+
+    /// The same, where what a function has `returned` stands for [`OUTPUTS_FILE`].
+    pub(crate) fn read_with(
+        &self,
+        folder: &Path,
+        returned: Option<&str>,
+    ) -> Result<(Outputs, Vec<Doubt>), ExtractError> {
         let mut files = Files { folder, documents: HashMap::new(), results: HashMap::new() };
+        if let Some(text) = returned {
+            let document = json::parse(text).map_err(ExtractError::of("outputs", OUTPUTS_FILE))?;
+            files.documents.insert(folder.join(OUTPUTS_FILE), document);
+        }
         let (mut outputs, mut doubts) = (Outputs::default(), Vec::new());
         for (index, output) in self.model.outputs.iter().enumerate() {
             let failed = ExtractError::of(&output.name, output.file.as_str());

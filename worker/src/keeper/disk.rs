@@ -1,6 +1,9 @@
 //! Notices that a run's disk has been full, even if the solver has tidied up since.
 
+use std::fs::File;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 /// With fewer free bytes than this, a solver's files may have been cut short without a word.
@@ -62,6 +65,9 @@ fn free(folder: &Path) -> u64 {
 
 /// The bytes that this process and its reaped children have written.
 fn written() -> u64 {
-    let counts = std::fs::read_to_string("/proc/self/io").unwrap_or_default();
+    static COUNTS: LazyLock<Option<File>> = LazyLock::new(|| File::open("/proc/self/io").ok());
+    let mut bytes = [0; 256];
+    let length = COUNTS.as_ref().and_then(|file| file.read_at(&mut bytes, 0).ok()).unwrap_or(0);
+    let counts = String::from_utf8_lossy(&bytes[..length]);
     counts.lines().find_map(|line| line.strip_prefix("wchar: ")?.parse().ok()).unwrap_or(0)
 }

@@ -60,7 +60,16 @@ fn spawn(launch: &Launch) -> io::Result<Pid> {
         if launch.is_quiet {
             Ok(Stdio::null())
         } else {
-            File::create(launch.folder.join(name)).map(Stdio::from)
+            // Even an empty file takes time to truncate.
+            let log = File::options()
+                .create(true)
+                .write(true)
+                .truncate(false)
+                .open(launch.folder.join(name))?;
+            if log.metadata()?.len() > 0 {
+                log.set_len(0)?;
+            }
+            Ok::<_, io::Error>(Stdio::from(log))
         }
     };
     let stdin = if launch.has_channel {

@@ -18,6 +18,8 @@ from typing import Any, Callable, Dict, Mapping  # noqa: UP035
 
 Table = Dict[str, Any]  # noqa: UP006
 C_LIBRARY = ctypes.CDLL(None)
+# An integer would make NumPy's arrays of it round everything that is put in them.
+AS_FLOATS = json.JSONDecoder(parse_int=float)
 
 
 class Misfit(Exception):
@@ -65,11 +67,9 @@ def keyword_filter(function: Callable[..., Any]) -> Callable[[str], bool]:
     return lambda name: takes_any or name in parameters
 
 
-def read_inputs(integers: Any) -> Table:
-    with open("inputs.json", encoding="utf-8") as file:
-        # An integer would make NumPy's arrays of it round everything that is put in them.
-        inputs: Table = json.load(file, parse_int=float)
-    for name in integers:
+def read_inputs(request: Table) -> Table:
+    inputs: Table = AS_FLOATS.decode(request["inputs"])
+    for name in request["integers"]:
         if inputs[name].is_integer():
             inputs[name] = int(inputs[name])
     if isinstance(inputs.get("record"), dict):
@@ -147,11 +147,9 @@ def call(function: Any, takes: Callable[[str], bool], names: Any, request: Table
     os.chdir(request["folder"])
     log_here()
     try:
-        inputs = read_inputs(request["integers"])
+        inputs = read_inputs(request)
         returned = function(**{name: value for name, value in inputs.items() if takes(name)})
-        text = json.dumps(outputs_of(returned, names))
-        with open(os.path.join(request["folder"], "outputs.json"), "w") as file:
-            file.write(text)
+        return {"code": 0, "returned": json.dumps(outputs_of(returned, names))}
     except SystemExit as exit:
         if exit.code is None or isinstance(exit.code, int):
             return {"code": (exit.code or 0) % 256}
@@ -162,11 +160,10 @@ def call(function: Any, takes: Callable[[str], bool], names: Any, request: Table
         return {"code": 1, "error": explain(error)}
     finally:
         flush()
-    return {"code": 0}
 
 
 def main() -> None:
-    worker, process = os.dup(0), os.getpid()
+    requests, answers, process = open(os.dup(0), "rb"), open(os.dup(0), "wb"), os.getpid()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     for descriptor, name in ((1, "stdout"), (2, "stderr")):
         stream = line_buffered(descriptor)
@@ -178,7 +175,8 @@ def main() -> None:
         # A copy that the function has forked must not speak for it.
         if os.getpid() != process:
             os._exit(0)
-        os.write(worker, json.dumps(reply, ensure_ascii=False).encode(errors="replace") + b"\n")
+        answers.write(json.dumps(reply, ensure_ascii=False).encode(errors="replace") + b"\n")
+        answers.flush()
 
     model = json.loads(sys.argv.pop())
     try:
@@ -190,7 +188,7 @@ def main() -> None:
     flush()
     answer({"code": 0})
     takes = keyword_filter(function)
-    for line in open(worker, "rb"):
+    for line in requests:
         answer(call(function, takes, model["outputs"], json.loads(line)))
 
 

@@ -1,7 +1,7 @@
 //! Runs that are calls of a Python function.
 //!
-//! Each slot keeps its interpreter, so imports are paid once. A call has a folder as any run does, with
-//! the files of the JSON interface. An interpreter that dies or is timed out takes only its own run along.
+//! Each slot keeps its interpreter, so imports are paid once. A call has a folder as any run does, and
+//! speaks the JSON of that interface. An interpreter that dies or is timed out takes only its own run along.
 
 mod process;
 
@@ -65,8 +65,13 @@ pub struct Call<'a> {
 }
 
 impl Call<'_> {
-    /// Makes it in `folder`, which has been staged. The inner error says why the run has failed.
-    pub fn make(&self, folder: &Path) -> Result<Result<(), String>, Unfinished> {
+    /// Makes it in `folder`, which has been staged. It takes and gives JSON, unless it leaves by
+    /// `sys.exit(0)`. The inner error says why the run has failed.
+    pub fn make(
+        &self,
+        folder: &Path,
+        inputs: &str,
+    ) -> Result<Result<Option<String>, String>, Unfinished> {
         let (wrapper, limits) = (self.wrapper, self.task.limits);
         let spare = wrapper.interpreters.idle().pop();
         let spare = spare.filter(|spare| spare.process.is_alive() && spare.cpus == limits.cpus);
@@ -75,11 +80,13 @@ impl Call<'_> {
         let integers: Vec<_> =
             integers.filter_map(|&rank| wrapper.model.inputs.get(rank)).collect();
         let path = std::path::absolute(folder).map_err(|error| self.disk(error))?;
-        interpreter
-            .process
-            .send(&json!({ "folder": path.to_string_lossy(), "integers": integers }));
+        interpreter.process.send(
+            &json!({ "folder": path.to_string_lossy(), "inputs": inputs, "integers": integers }),
+        );
+        let mut returned = None;
         let problem = match self.hear(&mut interpreter, limits.timeout)? {
-            Heard::Reply(reply) => {
+            Heard::Reply(mut reply) => {
+                returned = reply.returned.take();
                 wrapper.interpreters.idle().push(interpreter);
                 match reply {
                     Reply { misfit: Some(misfit), .. } => Some(cause::misfit(&misfit)),
@@ -91,7 +98,7 @@ impl Call<'_> {
             }
             Heard::Ended(exit) => wrapper.judge(folder, &exit, limits),
         };
-        Ok(problem.map_or(Ok(()), Err))
+        Ok(problem.map_or(Ok(returned), Err))
     }
 
     /// What the interpreter says, or how it has ended if that is the function's doing.

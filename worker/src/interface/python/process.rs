@@ -20,6 +20,8 @@ const PULSE: Duration = Duration::from_millis(20);
 pub struct Reply {
     /// What a script would have exited with.
     pub code: i32,
+    /// The outputs, as JSON.
+    pub returned: Option<String>,
     /// The last line of an exception.
     pub error: Option<String>,
     /// What is wrong with the value that was returned.

@@ -1,0 +1,100 @@
+//! The runs' folders. Each run finds its own empty, under a name that no other has had.
+//!
+//! Making and removing a folder and two logs costs as much as a very quick solver does. So the folder of
+//! such a run is cleared and renamed for the next. One that has taken longer might have left a process on
+//! another machine, which could still write there.
+
+use std::fs;
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use betapoint_common::model::{STDERR_FILE, STDOUT_FILE};
+
+const VERY_QUICK: Duration = Duration::from_millis(20);
+
+#[derive(Debug, Default)]
+pub struct Folders {
+    count: AtomicU64,
+    /// They hold nothing but empty logs.
+    spare: Mutex<Vec<PathBuf>>,
+}
+
+/// A run's folder, removed however the run ends. It may not exist yet.
+pub struct Folder {
+    pub path: PathBuf,
+    /// Its number among this worker's.
+    pub serial: u64,
+    taken: Instant,
+    is_spare: bool,
+}
+
+impl Folders {
+    pub fn take(&self, scratch: &Path) -> Folder {
+        let serial = self.count.fetch_add(1, Ordering::Relaxed) + 1;
+        let path = scratch.join(format!("run-{serial}"));
+        let spare = self.spare().pop();
+        // If that fails, staging makes a new one.
+        spare.map(|spare| fs::rename(spare, &path));
+        Folder { path, serial, taken: Instant::now(), is_spare: false }
+    }
+
+    /// Takes the folder of a run that has succeeded.
+    pub fn take_back(&self, mut folder: Folder) {
+        if folder.taken.elapsed() < VERY_QUICK && clear(&folder.path).is_ok() {
+            folder.is_spare = true;
+            self.spare().push(folder.path.clone());
+        }
+    }
+
+    fn spare(&self) -> MutexGuard<'_, Vec<PathBuf>> {
+        self.spare.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Fails if it holds a folder.
+fn clear(folder: &Path) -> io::Result<()> {
+    for entry in folder.read_dir()? {
+        let entry = entry?;
+        let is_log = [STDOUT_FILE, STDERR_FILE].iter().any(|log| entry.file_name() == *log);
+        let is_blank =
+            |about: fs::Metadata| about.is_file() && about.len() == 0 && about.nlink() == 1;
+        if !(is_log && is_blank(entry.metadata()?)) {
+            fs::remove_file(entry.path())?;
+        }
+    }
+    Ok(())
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        if !self.is_spare {
+            // What cannot be removed now goes with the whole scratch folder.
+            let _ = fs::remove_dir_all(&self.path);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_that_a_run_has_written_reaches_the_next() -> io::Result<()> {
+        let (scratch, folders) = (tempfile::tempdir()?, Folders::default());
+        for written in ["y.txt", STDOUT_FILE, "inner/y.txt"] {
+            let mut folder = folders.take(scratch.path());
+            let file = folder.path.join(written);
+            fs::create_dir_all(file.parent().unwrap_or(&folder.path))?;
+            fs::write(&file, "1")?;
+            folder.taken = Instant::now();
+            folders.take_back(folder);
+            let next = folders.take(scratch.path());
+            assert!(!file.exists() && next.path.read_dir().into_iter().flatten().count() == 0);
+        }
+        Ok(())
+    }
+}
