@@ -4,6 +4,7 @@
 //! standard space, and pf changes by the probability that flows through it. That also holds where
 //! the support moves. A sampling method has no surface, and uses the score function.
 
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use crate::batch::Batch;
@@ -146,20 +147,26 @@ impl<'a> Derivatives<'a> {
             .collect();
         let mut pulls = vec![Standard::zeros(joint.dimension()); split.len()];
         let weights: Vec<f64> = evidence.facets.iter().map(|facet| facet.flux.norm()).collect();
-        for axis in 0..joint.dimension() {
-            let squares: f64 =
-                split.iter().zip(&weights).map(|((_, rate), w)| w * rate[axis].powi(2)).sum();
-            let mean =
-                split.iter().map(|(flux, rate)| flux[axis] * rate[axis]).sum::<f64>() / squares;
+        // A variable may act on one part of a system alone, so each part has its own mean slope.
+        let mut parts: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        for (row, facet) in evidence.facets.iter().enumerate() {
+            parts.entry(facet.part).or_default().push(row);
+        }
+        for (rows, axis) in
+            parts.values().flat_map(|rows| (0..joint.dimension()).map(move |axis| (rows, axis)))
+        {
+            let (flux, rate) = (|row: usize| split[row].0[axis], |row: usize| split[row].1[axis]);
+            let squares: f64 = rows.iter().map(|&row| weights[row] * rate(row).powi(2)).sum();
+            let mean = rows.iter().map(|&row| flux(row) * rate(row)).sum::<f64>() / squares;
             let prior = if joint.marginal(axis).is_bounded() {
-                SHRINKAGE * squares / weights.iter().sum::<f64>()
+                SHRINKAGE * squares / rows.iter().map(|&row| weights[row]).sum::<f64>()
             } else {
                 0.0
             };
-            for ((pull, (flux, rate)), weight) in pulls.iter_mut().zip(&split).zip(&weights) {
-                let slope = (flux[axis] * rate[axis] + prior * mean * weight)
-                    / (rate[axis].powi(2) + prior);
-                pull[axis] = if slope.is_finite() { -slope } else { 0.0 };
+            for &row in rows {
+                let slope = (flux(row) * rate(row) + prior * mean * weights[row])
+                    / (rate(row).powi(2) + prior);
+                pulls[row][axis] = if slope.is_finite() { -slope } else { 0.0 };
             }
         }
         Self { evidence, joint, pulls, places: OnceLock::new() }
