@@ -58,18 +58,32 @@ pub fn complete(context: Context<'_>, sweep: &mut Sweep, samplers: &[Vec<Option<
         }
         if let Some(target) = context.study.target_beta() {
             let mut crossing = Crossing::default();
-            let [mut cumulative, mut annual] = [
-                crossed(&curve, target, |answer| answer.pf),
-                crossed(&curve, target, |answer| answer.annual),
-            ]
-            .map(Vec::into_iter);
+            let starts: Vec<f64> =
+                [0.0].into_iter().chain(curve.iter().map(|moment| moment.time)).collect();
+            let periods = || curve.iter().zip(&starts);
+            let mut cumulative =
+                crossed(curve.iter().map(|moment| (moment.time, moment.answer.pf)), target);
+            let mut annual = crossed(
+                periods().map(|(moment, &start)| {
+                    (typical_time(start, moment.time), moment.answer.annual)
+                }),
+                target,
+            );
             (crossing.cumulative, crossing.annual) = (cumulative.next(), annual.next());
             (crossing.cumulative_again, crossing.annual_again) =
                 (cumulative.collect(), annual.collect());
-            let is_unknown = |moment: &&Moment| {
-                moment.answer.pf.is_none() || (moment.time > 0.0 && moment.answer.annual.is_none())
+            // The annual pf is at most that of the whole time until then, spread over its period.
+            let is_unknown = |&(moment, start): &(&Moment, &f64)| {
+                moment.answer.pf.is_none_or(|pf| {
+                    let most = pf / (1.0 - pf) / (moment.time - start);
+                    moment.time > 0.0
+                        && moment.answer.annual.is_none()
+                        && most > Probability::of_beta(target).pf
+                })
             };
-            crossing.unknown = curve.iter().filter(is_unknown).map(|moment| moment.time).collect();
+            crossing.unknown =
+                periods().filter(is_unknown).map(|(moment, _)| moment.time).collect();
+            warn_of_hidden_crossings(&mut curve, target);
             sweep.crossings.insert(name, crossing);
         }
     }
@@ -117,7 +131,12 @@ fn add_annual(context: Context<'_>, before: Option<&Moment>, now: &mut Moment) {
         (Some(Moment { answer: earlier, .. }), None) => {
             let Some(earlier_pf) = earlier.pf.filter(|earlier_pf| is_alike && *earlier_pf <= pf)
             else {
-                now.answer.warnings.push("there is no annual pf, since the case before gives nothing to subtract; `auto` needs none".into());
+                let reason = if now.sampler.is_some() {
+                    "too few of its failures could be sampled"
+                } else {
+                    "the case before gives nothing to subtract; the method `auto` does not need that"
+                };
+                now.answer.warnings.push(format!("there is no annual pf, since {reason}"));
                 return;
             };
             let ends = now.answer.interval.zip(earlier.interval);
@@ -149,13 +168,37 @@ fn add_annual(context: Context<'_>, before: Option<&Moment>, now: &mut Moment) {
     }
 }
 
-/// Each time at which the β of the probability that `of` gives falls below `target`. Between two
-/// cases β is taken as straight.
-fn crossed(curve: &[Moment], target: f64, of: fn(&Answer) -> Option<f64>) -> Vec<f64> {
-    let betas: Vec<(f64, f64)> = curve
-        .iter()
-        .filter_map(|moment| Some((moment.time, Probability::of(of(moment.answer)?).beta)))
-        .collect();
+/// The time whose own annual pf is about the mean over a period. A year is named by its end.
+fn typical_time(start: f64, end: f64) -> f64 {
+    end - 0.5 * (end - start - 1.0).max(0.0)
+}
+
+/// An inspection lifts β at once, and it may fall through the target again before the next case.
+fn warn_of_hidden_crossings(curve: &mut [Moment], target: f64) {
+    for rank in 1..curve.len() {
+        let (before, now) = (&curve[rank - 1], &curve[rank]);
+        let is_updated =
+            now.answer.observed.unwrap_or(1.0) < 0.99 * before.answer.observed.unwrap_or(1.0);
+        if is_updated
+            && now.time - before.time > 1.0
+            && now.answer.beta.is_some_and(|beta| beta < target)
+        {
+            curve[rank].answer.warnings.push(
+                "an inspection since the case before may have lifted β above the target for a while; to see \
+                 when it falls below again, add values soon after the inspection".into(),
+            );
+        }
+    }
+}
+
+/// Each time at which the β of the `probabilities` falls below `target`. Between two of them β is
+/// taken as straight.
+fn crossed(
+    probabilities: impl Iterator<Item = (f64, Option<f64>)>,
+    target: f64,
+) -> std::vec::IntoIter<f64> {
+    let betas: Vec<(f64, f64)> =
+        probabilities.filter_map(|(time, pf)| Some((time, Probability::of(pf?).beta))).collect();
     let at_start = betas.first().filter(|(_, beta)| *beta < target).map(|(time, _)| *time);
     let falls = betas
         .array_windows()
@@ -164,5 +207,5 @@ fn crossed(curve: &[Moment], target: f64, of: fn(&Answer) -> Option<f64>) -> Vec
         let between = time - (time - earlier_time) * (target - beta) / (earlier_beta - beta);
         if between.is_finite() { between } else { time }
     });
-    at_start.into_iter().chain(later).collect()
+    at_start.into_iter().chain(later).collect::<Vec<_>>().into_iter()
 }

@@ -34,6 +34,13 @@ pub fn condition(answer: &mut Answer, observations: &Answer) {
         (answer.estimates, answer.sensitivities, answer.detail, answer.verification) =
             Default::default();
         let why = observations.warnings.first().map_or("", String::as_str);
+        let why = if observations.interval.is_none() && observations.method != "auto" {
+            format!(
+                "{why}. An observation that is constant, as before an inspection, needs `auto` or sampling"
+            )
+        } else {
+            why.into()
+        };
         answer
             .warnings
             .insert(0, format!("the probability of the observations is not known: {why}"));

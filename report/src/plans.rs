@@ -46,7 +46,10 @@ pub(crate) fn against_target<'a>(
     let mut lines = Vec::new();
     let (Some(target), parameter) = (target, &sweep.parameter) else { return lines };
     if let Some(crossing) = sweep.crossings.get(name) {
-        let first = curve.map(|(time, _)| time).next();
+        let cases: Vec<(f64, &Answer)> = curve.collect();
+        let first = cases.first().map_or(0.0, |(time, _)| *time);
+        let is_coarse = has_long_periods(sweep);
+        let lacks_pf = cases.iter().any(|(_, answer)| answer.pf.is_none());
         let kinds = [
             ("cumulative", crossing.cumulative, &crossing.cumulative_again),
             ("annual", crossing.annual, &crossing.annual_again),
@@ -56,12 +59,16 @@ pub(crate) fn against_target<'a>(
             let again: String =
                 again.iter().map(|time| format!(", and again {}", when(*time))).collect();
             lines.push(match time {
-                None if !crossing.unknown.is_empty() => format!(
+                None if !crossing.unknown.is_empty() && (lacks_pf || kind == "annual") => format!(
                     "Whether the {kind} {beta} stays above the target of {target:.2} is not known."
                 ),
+                None if is_coarse && kind == "annual" => format!(
+                    "On average over each period, the annual {beta} is above the target of {target:.2}. \
+                     At a period's end it may not be."
+                ),
                 None => format!("The {kind} {beta} stays above the target of {target:.2}."),
-                Some(time) if Some(time) == first => format!(
-                    "The {kind} {beta} is below the target of {target:.2} from the start{again}."
+                Some(time) if time <= first => format!(
+                    "The {kind} {beta} is already below the target of {target:.2} {}{again}.", when(first)
                 ),
                 Some(time) => format!(
                     "The {kind} {beta} falls below the target of {target:.2} {}{again}.",
@@ -69,10 +76,17 @@ pub(crate) fn against_target<'a>(
                 ),
             });
         }
+        if is_coarse && crossing.cumulative.or(crossing.annual).is_some() {
+            lines.push(
+                "Times between the sweep's values are interpolated; closer values make them exact."
+                    .into(),
+            );
+        }
         let unknown: Vec<String> = crossing.unknown.iter().map(f64::to_string).collect();
         lines.extend((!unknown.is_empty()).then(|| {
             format!(
-                "A {beta} is missing at {parameter} = {}, which may hide a crossing.",
+                "{} {beta} is missing at {parameter} = {}, which may hide a crossing.",
+                if lacks_pf { "A" } else { "The annual" },
                 unknown.join(", ")
             )
         }));
@@ -90,6 +104,11 @@ pub(crate) fn against_target<'a>(
         });
     }
     lines
+}
+
+/// Whether some annual pf of a sweep over time is the mean of several units of time.
+fn has_long_periods(sweep: &Sweep) -> bool {
+    sweep.cases.array_windows().any(|[before, case]| case.value - before.value > 1.0)
 }
 
 fn three_digits(value: f64) -> f64 {

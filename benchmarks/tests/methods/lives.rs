@@ -87,3 +87,28 @@ fn every_crossing_is_given_and_an_inspection_between_cases_is_warned_of() {
     assert_eq!(coarse.crossings["g"].unknown, [14.0]);
     assert!(coarse.cases[1].limit_states[0].warnings[0].contains("an observation begins"));
 }
+
+#[test]
+fn long_periods_place_the_annual_crossing_and_warn_of_one_that_may_hide() {
+    let sweep = |observations: &str| {
+        let text = format!(
+            "parameters.years = 1\nvariables.life = {{ distribution = 'normal', mean = 100, std = 20 }}\n\
+             limit_states.g = 'life - years'\n{observations}\n\
+             sweep = {{ parameter = 'years', kind = 'time', values = [30, 40, 50, 60, 70, 80] }}"
+        );
+        crate::of_formulas(&text, "target_beta=3").sweep.unwrap()
+    };
+    // The failures of the year up to then have the probability Φ(-3) among its survivors.
+    near(sweep("").crossings["g"].annual, 54.0, 0.02);
+    let inspected = sweep("observations.sound = 'if(years > 60, life - 65, 1)'");
+    assert!(inspected.cases[4].limit_states[0].warnings.concat().contains("may have lifted"));
+}
+
+#[test]
+fn a_bounded_variable_of_an_independent_observation_changes_nothing() {
+    let seen = "variables.d = { distribution = 'exponential', mean = 1 }\n\
+        variables.c = { distribution = 'lognormal', median = 0.2, sigma_ln = 0.5 }\nobservations.o = 'd - c'";
+    let answer = &of_formulas(&format!("{MARGIN}{seen}"), "").limit_states[0];
+    // It is the difference of two terms, each as large as pf.
+    assert!(answer.sensitivities.variables["d"]["mean"].abs() < 0.2 * answer.pf.unwrap());
+}

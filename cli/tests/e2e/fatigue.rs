@@ -135,15 +135,16 @@ fn sampled_lives(project: &Project, samples: usize) -> Vec<[f64; 3]> {
 #[test]
 fn the_welded_joint_agrees_with_sampling() {
     let project = Project::example("welded-joint");
-    let result = project.run("");
+    // The years around the inspection: each takes seconds.
+    let result = project.run("--set sweep.from=9 --set sweep.to=20 --set sweep.count=12");
     at_most(&result, 200);
     let mut lives = sampled_lives(&project, 1_000_000);
-    for years in [10, 20, 30] {
+    for years in [10, 15, 20] {
         lives.retain(|[.., found]| years == 10 || *found > 10.0);
         for (rank, name) in ["sn", "fracture"].into_iter().enumerate() {
             let [before, failed] = [years - 1, years]
                 .map(|years| lives.iter().filter(|own| own[rank] <= years as f64).count() as f64);
-            let answer: &Value = &result["sweep"]["cases"][years - 1]["limit_states"][name];
+            let answer: &Value = &result["sweep"]["cases"][years - 9]["limit_states"][name];
             // Besides 10%, the sampling has errors of its own.
             near(&answer["pf"], failed / lives.len() as f64, 0.1f64.hypot(2.0 / failed.sqrt()));
             near(

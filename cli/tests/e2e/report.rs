@@ -179,7 +179,7 @@ fn a_service_life_shows_its_target_inspection_and_outputs() {
     in_order(
         &shown(&project),
         &[
-            "Annual pf at years = 14",
+            "Mean annual pf, 12 to 14",
             "NOT met",
             "first missed at years = 6.",
             "The reliability index over time",

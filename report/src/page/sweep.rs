@@ -79,8 +79,14 @@ impl<'a> Curve<'a> {
         };
         if self.is_over_time() {
             card.figures.extend(cards::key_figures(last, &self.at(end)));
+            let before = self.cases.iter().rev().nth(1).map_or(0.0, |(time, _)| *time);
+            let label = if end - before > 1.0 {
+                format!("Mean annual pf, {before} to {end}")
+            } else {
+                format!("Annual pf {}", self.at(end))
+            };
             card.figures.push(KeyFigure::new(
-                format!("Annual pf {}", self.at(end)),
+                label,
                 figures::probability(last.annual, last.annual_interval),
                 figures::probability_range(last.annual, last.annual_interval),
             ));
