@@ -94,6 +94,21 @@ fn a_function_that_cannot_be_called_is_explained_and_no_run_is_stored() {
 }
 
 #[test]
+fn a_folder_of_modules_is_sent_and_what_is_not_seen_is_named() {
+    let project = project("pass");
+    project.write("parts/mechanics.py", "def margin(R, S):\n    return R - S\n");
+    project.edit("model.py", "import mechanics", "from parts import mechanics");
+    near(&project.run("")["limit_states"]["g"]["beta"], 2.0, 1e-3);
+    project.edit("parts/mechanics.py", "R - S", "R - S - 5");
+    near(&project.run("")["limit_states"]["g"]["beta"], 1.0, 1e-3);
+
+    project.edit("model.py", "from parts", "sys.path.insert(0, '/opt/parts')\nfrom parts");
+    project.attempt("").expect(0).says("imports from a folder that is not sent along");
+    let sweep = "--set limit_states.g=y --set sweep.parameter=margin --set sweep.values=[1,2]";
+    project.attempt(sweep).expect(0).says("`margin` is varied, but is in no formula");
+}
+
+#[test]
 fn no_interpreter_outlives_a_killed_campaign() {
     let project = project("time.sleep(600)");
     let run = project.start("run study.toml --jobs 1");

@@ -6,9 +6,11 @@ use std::sync::LazyLock;
 use betapoint_reliability::distribution::Marginal;
 use betapoint_reliability::methods::Method;
 use regex::Regex;
+use serde_json::Value;
 
+use super::file::{Number, OrTable};
 use super::form::Form;
-use super::{Field, Problem, Solver, Study, Variable};
+use super::{Field, Plan, Problem, Solver, Study, Variable};
 use crate::model::{Template, groups};
 use crate::text;
 
@@ -27,6 +29,13 @@ static PATTERNS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
         r"record\W{1,2}scale|record_scale",
     ]
     .map(text::pattern)
+});
+
+/// Python that imports from a folder named by its absolute path.
+static FAR_IMPORT: LazyLock<Regex> = LazyLock::new(|| {
+    text::pattern(
+        r#"(?m)^[^#\n]*sys\.path\.(?:insert|append)\((?:\d+,)?[\w.( ]*(?:["'][/~]|home\()"#,
+    )
 });
 
 impl Study {
@@ -64,7 +73,41 @@ impl Study {
         if self.solver.is_some() && problem.limit_states.values().all(|g| g.outputs.is_empty()) {
             warnings.push("no limit state uses the solver's outputs, so it is never run".into());
         }
+        let varied = match &self.plan {
+            Plan::Single => &[],
+            Plan::Sweep(name, _) => std::slice::from_ref(name),
+            Plan::Design(design) => &design.variables[..],
+        };
+        warnings.extend(varied.iter().filter(|name| !self.uses(name)).map(|name| {
+            format!(
+                "`{name}` is varied, but is in no formula and no input of the model, so it changes nothing"
+            )
+        }));
         warnings
+    }
+
+    /// Whether the solver gets `parameter`, or any formula names it.
+    fn uses(&self, parameter: &str) -> bool {
+        let mut texts = Vec::new();
+        for (section, content) in self.document.as_object().into_iter().flatten() {
+            if !["title", "sweep"].contains(&section.as_str()) {
+                gather_texts(content, &mut texts);
+            }
+        }
+        // These may come from a spreadsheet.
+        let cells = self.file.variables.values().flat_map(|entry| match entry {
+            OrTable::Short(number) => vec![number],
+            OrTable::Table(table) => table.values().collect(),
+        });
+        for cell in cells.chain(self.file.correlations.iter().map(|entry| &entry.value)) {
+            if let Number::Text(text) = cell {
+                texts.push(text);
+            }
+        }
+        let is_break = |c: char| !c.is_alphanumeric() && c != '_';
+        let words = texts.into_iter().flat_map(|text| text.split(is_break));
+        let inputs = self.solver.iter().flat_map(|solver| &solver.model.inputs);
+        words.chain(inputs.map(String::as_str)).any(|name| name == parameter)
     }
 
     fn doubts_of(&self, variable: &Variable, marginal: &Marginal) -> Vec<String> {
@@ -90,6 +133,15 @@ impl Study {
             }
             (Form::Named(_) | Form::Discrete | Form::Custom, _) => Vec::new(),
         }
+    }
+}
+
+fn gather_texts<'a>(value: &'a Value, texts: &mut Vec<&'a str>) {
+    match value {
+        Value::String(text) => texts.push(text),
+        Value::Array(items) => items.iter().for_each(|item| gather_texts(item, texts)),
+        Value::Object(table) => table.values().for_each(|item| gather_texts(item, texts)),
+        Value::Null | Value::Bool(_) | Value::Number(_) => {}
     }
 }
 
@@ -133,6 +185,17 @@ pub fn of_files(solver: &Solver, problem: &Problem) -> Vec<String> {
         room -= bytes.len();
         let content = String::from_utf8_lossy(&bytes);
         is_scaled |= file.template && scale.is_match(&content);
+        if file.path.as_str().ends_with(".py")
+            && model.version.is_none()
+            && FAR_IMPORT.is_match(&content)
+        {
+            warnings.push(format!(
+                "{} imports from a folder that is not sent along, so stored runs are reused \
+                 after an edit there; move those modules beside it, or set `version` in [model] \
+                 and change it with them",
+                file.path
+            ));
+        }
         if !file.template {
             let mut names = placeholder.captures_iter(&content).map(|found| found[1].to_owned());
             let name = names.find(|name| problem.variables.iter().any(|own| own.name == *name));

@@ -151,7 +151,7 @@ fn add_imported(files: &mut Files) -> Result<(), Fault> {
             return Ok(());
         };
         for module in imports(&source_of(&source)) {
-            let is_package = source.with_file_name(module).join("__init__.py").is_file();
+            let is_package = is_package(&source.with_file_name(module));
             let name = if is_package { module.into() } else { format!("{module}.py") };
             let beside: PathBuf = path.as_ref().with_file_name(&name);
             if source.with_file_name(&name).exists() {
@@ -161,6 +161,15 @@ fn add_imported(files: &mut Files) -> Result<(), Fault> {
         }
         done.insert(path);
     }
+}
+
+/// Without an `__init__.py`, a folder of modules is one only if no module has its name.
+fn is_package(folder: &Path) -> bool {
+    let has_modules = || {
+        let mut entries = folder.read_dir().into_iter().flatten().flatten();
+        entries.any(|entry| entry.path().extension().is_some_and(|ending| ending == "py"))
+    };
+    folder.join("__init__.py").is_file() || (!folder.with_extension("py").exists() && has_modules())
 }
 
 /// The first part of each name that is imported.

@@ -121,7 +121,7 @@ impl<'a> Runs<'a> {
             let changes = solver.model.changes_since(&earlier).join(", ");
             self.warnings.add(format!(
                 "the model has changed ({changes}), so its {runs} stored runs are \
-                 invalid and are not reused"
+                 kept, but not reused"
             ));
         }
         Ok(())
