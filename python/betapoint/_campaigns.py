@@ -63,8 +63,15 @@ def run(
     return collect(reply, [str(planned.campaign)])
 
 
+_RUN_OPTIONS = set(run.__kwdefaults__ or ())
+
+
 def check(study: StrPath | None = None, *, run: bool = False, **sections: Any) -> None:
-    """Prints how a study is understood, and its planned cost. `run` also tries the model once."""
+    """Prints how a study is understood, and its planned cost. `run` also tries the model once.
+
+    It takes the keywords of `betapoint.run`, and passes over those that say where to run.
+    """
+    sections = {name: value for name, value in sections.items() if name not in _RUN_OPTIONS}
     with contextlib.ExitStack() as cleanup:
         arguments = Study(study, sections, None).arguments(cleanup, keep=False)
         print(_program.call(["check", *arguments, *_flags({"run": run})]).printed, end="")

@@ -15,9 +15,9 @@ from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-# What decides how code runs.
+# What decides how code runs, besides its instructions.
 CODE = (
-    *("co_name", "co_code", "co_consts", "co_flags", "co_exceptiontable"),
+    *("co_name", "co_exceptiontable"),
     *("co_argcount", "co_posonlyargcount", "co_kwonlyargcount"),
     *("co_names", "co_varnames", "co_freevars", "co_cellvars"),
 )
@@ -25,8 +25,10 @@ CODE = (
 BOOKKEEPING = {
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"),
     *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
-    "__warningregistry__",
+    *("__doc__", "__warningregistry__"),
 }
+# The flag by which Python 3.14 marks a function with a docstring.
+HAS_DOCSTRING = 0x4000000
 ATOMS = (type(None), bool, float, complex, str)
 
 
@@ -71,6 +73,7 @@ class Fingerprint:
             self.source_files.add(value.co_filename)
             self._write("code")
             self._add(tuple(getattr(value, name, None) for name in CODE))
+            self._add((value.co_flags & ~HAS_DOCSTRING, *_steps(value)))
         elif id(value) in self._seen:
             self._write(f"again {self._seen[id(value)][0]}")
         else:
@@ -149,6 +152,13 @@ class Fingerprint:
 
 def _members(namespace: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
     return tuple((name, namespace[name]) for name in sorted(namespace) if name not in BOOKKEEPING)
+
+
+def _steps(code: types.CodeType) -> Iterator[tuple[int, object]]:
+    """Its instructions, with constants by value. So a docstring, which none loads, is left out."""
+    for step in dis.get_instructions(code):
+        is_constant = step.opcode in dis.hasconst
+        yield step.opcode, code.co_consts[step.arg or 0] if is_constant else step.arg
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import importlib.util
 import io
 import linecache
 import marshal
 import pickle
 import sys
-import sysconfig
 import tempfile
 import types
 from collections.abc import Callable, Iterator
@@ -20,6 +18,7 @@ from typing import Any
 
 import cloudpickle
 
+from . import _modules
 from ._errors import StudyError
 from ._fingerprint import Fingerprint
 
@@ -40,6 +39,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, functools._lru_cache_wrapper):
             if super().reducer_override(value.__wrapped__) is not NotImplemented:
                 return _Cached, (), (value.__wrapped__, value.cache_parameters())
+        # Before Python 3.12 it holds a lock.
+        if isinstance(value, functools.cached_property):
+            return type(value), (value.func,), {"attrname": value.attrname}
         return super().reducer_override(value)
 
 
@@ -89,8 +91,7 @@ def pack(function: Callable[..., Any], folder: Path) -> Packed:
             header = {"python": sys.version_info[:2], "sources": sources}
             partial.write_bytes(pickle.dumps(header, protocol=4) + content.getvalue())
             partial.replace(path)
-    modules = {_local_source(name.partition(".")[0]) for name in fingerprint.imports}
-    return Packed(path, sorted(module for module in modules if module))
+    return Packed(path, _modules.files_of(fingerprint.imports))
 
 
 @contextlib.contextmanager
@@ -100,7 +101,7 @@ def _sent_by_value() -> Iterator[set[str]]:
     other = {__package__, "__main__", "__mp_main__"}
     for name, module in list(sys.modules.items()):
         if file := getattr(module, "__dict__", {}).get("__file__"):
-            (local if _is_local(file) else other).add(name.partition(".")[0])
+            (local if _modules.is_local(file) else other).add(name.partition(".")[0])
     packages = {name for name in local - other if name in sys.modules}
     added = [
         sys.modules[name]
@@ -114,22 +115,3 @@ def _sent_by_value() -> Iterator[set[str]]:
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
-
-
-def _is_local(file: str) -> bool:
-    """Whether `file` is Python source that is neither installed nor Python's own."""
-    is_installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
-    return file.endswith(".py") and not is_installed and not file.startswith(_STANDARD_LIBRARY)
-
-
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
-
-
-def _local_source(name: str) -> Path | None:
-    try:
-        found = importlib.util.find_spec(name)
-    except (ImportError, ValueError):
-        return None
-    if found is None or found.origin is None or not _is_local(found.origin) or name == __package__:
-        return None
-    return Path(found.origin).parent if found.submodule_search_locations else Path(found.origin)

@@ -75,6 +75,7 @@ def call(arguments: Sequence[str], *, progress: bool = False) -> Reply:
 
 def _listen(lines: Iterable[bytes], reply: Reply, bar: Bar) -> None:
     for line in lines:
+        line = line.replace(b"--retry-failed", b"retry_failed=True")
         try:
             event = dict(json.loads(line))
         except (TypeError, ValueError):

@@ -20,11 +20,12 @@ StrPath = Union[str, "os.PathLike[str]"]
 SHORTCUTS = {
     "model": (
         *("outputs", "inputs", "files", "templates", "env", "gradients", "mesh", "version"),
-        *("timeout", "retries", "cpus", "memory", "max_parallel"),
+        *("timeout", "retries", "cpus", "tasks", "memory", "max_parallel"),
         *("on_failure", "collapse_if", "wait_if", "fail_if", "keep_failed"),
     ),
     "analysis": (
         *("method", "seed", "width", "sobol", "max_evaluations", "target_beta", "target_pf"),
+        *("tolerance", "samples", "sensitivities"),
     ),
 }
 
@@ -89,7 +90,7 @@ def _sections(keywords: Mapping[str, Any]) -> dict[str, Any]:
         sections["model"] = {"interface": "python", **model}
     for section, keys in SHORTCUTS.items():
         moved = {key: sections.pop(key) for key in keys if key in sections}
-        for key in moved.keys() & {"outputs", "inputs", "files", "templates"}:
+        for key in moved.keys() & {"outputs", "inputs", "files", "templates", "sensitivities"}:
             if isinstance(moved[key], (str, os.PathLike)):
                 moved[key] = [moved[key]]
         if moved:

@@ -22,8 +22,10 @@ MARGIN = {
 }
 # The runs after the first three wait for the file `go`.
 SLOW = """
-import pathlib, time
+import pathlib, signal, time
 import betapoint as bp
+# Tests that a shell has started in the background ignore this signal.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 here = pathlib.Path.cwd()
 
 def model(R, S):
@@ -48,7 +50,7 @@ def test_an_interrupted_or_killed_kernel_loses_no_run(how, start, kernel, wait_u
         running = start(sys.executable, "slow.py", stderr=said)
     wait_until(lambda: Path("waiting").exists() and "| 3 runs" in Path("said").read_text())
     running.send_signal(how)
-    running.wait()
+    running.wait(timeout=120)
     assert ("the same call resumes" in Path("said").read_text()) == (how == signal.SIGINT)
     status = ["betapoint", "status", "model.campaign"]
     wait_until(lambda: ": running" not in subprocess.check_output(status, text=True))

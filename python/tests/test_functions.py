@@ -17,8 +17,11 @@ class Grade(enum.Enum):
 @dataclasses.dataclass
 class Member:
     length: float = 1.0
+    @functools.cached_property
+    def grade(self):
+        return Grade.GOOD.value
     def factor(self):
-        return self.length * Grade.GOOD.value
+        return self.length * self.grade
 
 @functools.cache
 def power(n):
@@ -74,12 +77,13 @@ def test_only_an_edit_of_what_the_function_uses_makes_another(kernel):
         ("", ""),
         ("norm(0, 1), 1", "norm(0, 1), 2"),
         ("    import loads", "    import loads  # Why\n"),
+        ("    import loads", "    'What it does.'\n    import loads"),
     ]
     telling = [
         *(
             ("GOOD = 1.0", "GOOD = 2.0"),
             ("Member(),", "Member(2.0),"),
-            ("length * G", "length / G"),
+            ("length * s", "length / s"),
         ),
         *(("1.0 * power", "2.0 * power"), ("scaled(1.0)", "scaled(2.0)"), ("by * v", "by + v")),
         *(("ones(3)", "zeros(3)"), ('"web"', '"rib"'), ("offset=0.0", "offset=0.5")),
@@ -89,3 +93,11 @@ def test_only_an_edit_of_what_the_function_uses_makes_another(kernel):
     each = f"for edit in {idle + telling!r}: print(named(*edit))"
     names = kernel(f"import pathlib\nCELLS = {CELLS!r}{PACK}{each}").split()
     assert len(set(names[: len(idle)])) == 1 and len(set(names)) == 1 + len(telling)
+
+
+def test_a_value_that_the_workers_will_not_see_is_named(kernel):
+    Path("loads.py").write_text("FACTOR = 1.0\n")
+    shown = "import warnings, loads; warnings.showwarning = lambda text, *_: print(text)\n"
+    assert "FACTOR" not in kernel(CELLS + shown + RUN)
+    printed = kernel(CELLS + shown + "loads.FACTOR = 1.1" + RUN)
+    assert "`loads.FACTOR` is 1.1 here, but the workers read 1.0" in printed
