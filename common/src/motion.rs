@@ -42,6 +42,8 @@ pub struct Motion {
     pub unit: Option<f64>,
 }
 
+pub(crate) const KNOWN_UNITS: &str = "known: g, %g, mg, m/s2, cm/s2, mm/s2, in/s2, ft/s2";
+
 /// One of an acceleration's `unit`, in g.
 pub(crate) fn in_g(unit: &str) -> Option<f64> {
     match unit
@@ -53,6 +55,9 @@ pub(crate) fn in_g(unit: &str) -> Option<f64> {
         .as_str()
     {
         "g" => Some(1.0),
+        "%g" | "% g" | "%" => Some(0.01),
+        "mg" => Some(0.001),
+        "ft/s2" => Some(0.3048 / GRAVITY),
         "m/s2" => Some(1.0 / GRAVITY),
         "cm/s2" | "gal" => Some(0.01 / GRAVITY),
         "mm/s2" => Some(0.001 / GRAVITY),

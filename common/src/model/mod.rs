@@ -16,6 +16,7 @@ pub use bundle::{BundledFile, Digest, InnerPath, MAX_BYTES, MAX_FILES};
 pub use function::Function;
 pub use interface::{Interface, Protocol, Server};
 pub use program::Program;
+pub(crate) use record::RECORD_KEYS;
 pub use record::{INTENSITY, RECORD, RECORD_SCALE, RECORD_VALUES_FILE, RecordFile};
 pub use rule::{Choice, Each, FailurePattern, Output, Pick, Rule};
 use serde::{Deserialize, Serialize};

@@ -8,6 +8,8 @@ use super::InnerPath;
 pub const INTENSITY: &str = "intensity";
 /// The input that is the number of its record, from 1. Templates see the record itself under this name.
 pub const RECORD: &str = "record";
+/// What templates see of it.
+pub(crate) const RECORD_KEYS: [&str; 6] = ["file", "values", "dt", "count", "scale", "number"];
 /// The input that is the factor which brings the record to that intensity.
 pub const RECORD_SCALE: &str = "record_scale";
 /// The file in its folder that has the record's bare values in g.

@@ -95,6 +95,15 @@ impl Template {
             .collect()
     }
 
+    /// Each `key` that it uses as `name.key`.
+    pub(crate) fn keys_of(&self, name: &str) -> BTreeSet<String> {
+        let Ok(template) = self.environment.get_template(NAME) else { return BTreeSet::new() };
+        let key = |path: String| {
+            Some(path.strip_prefix(name)?.strip_prefix('.')?.split('.').next()?.into())
+        };
+        template.undeclared_variables(true).into_iter().filter_map(key).collect()
+    }
+
     /// The first line on which it does arithmetic on a field that a filter has made text of.
     pub(crate) fn line_with_arithmetic_on_text(&self) -> Option<usize> {
         formatted::line_with_arithmetic(&self.source)

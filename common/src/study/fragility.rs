@@ -1,14 +1,12 @@
 //! `[fragility]`.
 
-use betapoint_reliability::Polyline;
 use indexmap::IndexMap;
 
 use super::attached::Attached;
 use super::data::Seismic;
 use super::error::{Fault, Place};
 use super::file::{Number, StudyFile};
-use super::{histories, problem, records};
-use crate::{columns, motion};
+use super::{hazard, problem, records};
 
 /// Reads it with its records. Formulas and templates can then use the intensity and the record, which
 /// become parameters of `file`.
@@ -42,13 +40,13 @@ pub fn read(file: &mut StudyFile, attached: &mut Attached) -> Result<Option<Seis
             "give a range in g that starts above 0, such as from = 0.05 and to = 4",
         ));
     }
+    let samples = scope.whole(&place, "samples", &table.samples, 1..=1000)?.unwrap_or(1);
+    let (records, measure) = records::read(suite, &scope, attached)?;
     let hazard = table
         .hazard
         .as_ref()
-        .map(|name| hazard(&place.key("hazard"), name, attached))
+        .map(|name| hazard::read(&place.key("hazard"), name, &measure, attached))
         .transpose()?;
-    let samples = scope.whole(&place, "samples", &table.samples, 1..=1000)?.unwrap_or(1);
-    let (records, measure) = records::read(suite, &scope, attached)?;
     let seismic = Seismic { records, measure, range, hazard, samples };
     for (name, value) in seismic.parameters(0, from) {
         let sections = [
@@ -98,37 +96,4 @@ fn refuse_others(file: &StudyFile) -> Result<(), Fault> {
     other.map_or(Ok(()), |(_, place, problem, help)| {
         Err(place.bad_key(format!("a fragility {problem}"), help))
     })
-}
-
-/// In logarithms, so without the rows that hold a 0.
-fn hazard(place: &Place, name: &str, attached: &mut Attached) -> Result<Polyline, Fault> {
-    let (table, headings) = histories::curve(place, name, attached)?;
-    let [intensity, rate] = [&headings[0], &headings[1]].map(|heading| heading.to_lowercase());
-    let says = |heading: &str, words: &[&str]| words.iter().any(|word| heading.contains(word));
-    let is_yearly = says(&rate, &["annual", "per year", "/y", "in 1 y"]);
-    if says(&intensity, &["rate", "exceed", "frequency", "return"])
-        || (says(&rate, &["probab", "poe"]) && !is_yearly)
-    {
-        return Err(place.fault(
-            format!("the columns of {name} are `{}` and `{}`", headings[0], headings[1]),
-            "give the intensity and then the annual rate of exceedance; for a probability p in 50 years that is -ln(1 - p) / 50",
-        ));
-    }
-    let unit = columns::unit_of(&intensity).and_then(motion::in_g).unwrap_or(1.0);
-    let logarithms = table
-        .points()
-        .iter()
-        .filter(|point| !point.contains(&0.0))
-        .map(|[intensity, rate]| [(unit * intensity).ln(), rate.ln()]);
-    let curve = Polyline::new(logarithms.collect()).ok_or_else(|| {
-        place.fault(format!("{name} is no hazard curve"), "it needs at least two rows of a positive intensity and its annual rate of exceedance, and no negative number")
-    })?;
-    attached.warnings.extend(table.points().array_windows().find(|[before, after]| after[1] > before[1]).map(|[before, after]| {
-        format!(
-            "the hazard in {name} rises from {} at {} to {} at {}, which a rate of exceedance cannot; \
-             its columns must be the intensity and then the annual rate, not the return period",
-            before[1], before[0], after[1], after[0]
-        )
-    }));
-    Ok(curve)
 }

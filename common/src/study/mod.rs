@@ -17,6 +17,7 @@ mod files;
 mod form;
 mod fragility;
 mod handling;
+mod hazard;
 mod histories;
 mod inputs;
 mod interface;

@@ -1,5 +1,6 @@
 //! `[records]`.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use betapoint_reliability::seismic::spectral_acceleration;
@@ -53,6 +54,12 @@ pub fn read(
             "{} has a peak of {:.3} g; if its values are not in g, give their `unit`",
             record.name, record.peak
         )
+    }));
+    let mut seen = HashMap::new();
+    attached.warnings.extend(records.iter().find_map(|record| {
+        let print = (record.file.count, record.peak.to_bits(), record.intensity.to_bits());
+        let twin = seen.insert(print, &record.name).filter(|_| reading.oscillator.is_some())?;
+        Some(format!("{} and {twin} are the same record, so it counts twice", record.name))
     }));
     let measure = match reading.oscillator {
         None => "PGA".into(),
@@ -129,9 +136,7 @@ impl Reading {
             }
         };
         let unit = table.unit.as_deref().map_or(Some(1.0), motion::in_g).ok_or_else(|| {
-            place
-                .key("unit")
-                .fault("unknown unit of acceleration", "known: g, m/s2, cm/s2, mm/s2, in/s2")
+            place.key("unit").fault("unknown unit of acceleration", motion::KNOWN_UNITS)
         })?;
         Ok(Self { step: within("dt", &table.dt, [1e-6, 1.0])?, unit, oscillator })
     }

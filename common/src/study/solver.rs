@@ -15,7 +15,7 @@ use super::{files, handling, interface, outputs, python};
 use crate::handling::Handling;
 use crate::model::{
     DAKOTA_RESULTS_FILE, Digest, INTENSITY, Limits, MAX_FILES, MOST_TEMPLATE_BYTES, Model, Output,
-    Protocol, RECORD, RECORD_SCALE, TASKS, Template,
+    Protocol, RECORD, RECORD_KEYS, RECORD_SCALE, TASKS, Template,
 };
 use crate::run::Failure;
 use crate::{suggest, text};
@@ -247,6 +247,11 @@ fn inputs(
                 "a filter takes only what stands just before it, so put the arithmetic in brackets: \
                  {{ (2 * r)|width(10) }}",
             ));
+        }
+        let mut keys = file.records.iter().flat_map(|_| template.keys_of(RECORD));
+        if let Some(key) = keys.find(|key| !RECORD_KEYS.contains(&key.as_str())) {
+            let help = format!("a record has: {}", RECORD_KEYS.join(", "));
+            return Err(place.fault(format!("{label}: unknown name `record.{key}`"), help));
         }
         for (name, line) in template.names() {
             if !defined.contains(name.as_str()) {

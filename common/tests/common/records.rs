@@ -106,6 +106,16 @@ fn a_hazards_headings_are_heeded_and_an_unscaled_record_is_warned_of() {
     assert!(
         metric.warnings().iter().any(|warning| warning.contains("is not given {{ record.scale }}"))
     );
+    let says =
+        |headings: &str, words: &str| study(headings).unwrap().warnings().concat().contains(words);
+    for other in ["PGA [m/s2],rate", "Sa(0.6s) [m/s2],rate", "SA(1),rate", "level,Sa_T=2.0"] {
+        assert!(says(other, "but the records are scaled to Sa(0.3 s)"), "{other}");
+    }
+    for same in ["Sa(0.30 s) [m/s2],rate", "Sa(T1),rate", "Sa 5% damped,rate"] {
+        assert!(!says(same, "but the records are scaled"), "{same}");
+    }
+    assert!(says("Sa,rate", "are not in g") && !says("Sa [%g],rate", "are not in g"));
+    assert!(study("PGV (cm/s),rate").unwrap_err().contains("are in `cm/s`"));
     for headings in ["Sa,probability of exceedance in 50 years", "annual rate,Sa"] {
         assert!(study(headings).unwrap_err().contains("and then the annual rate"));
     }
