@@ -19,6 +19,8 @@ const LAYOUT: &str = "auto 1";
 /// imported ones may join them.
 const MOST_RUNS: usize = 1500;
 const MOST_NUMBERS: usize = 2_000_000;
+/// A fragility fits no surrogate, so it can take more.
+const MOST_SEISMIC_RUNS: usize = 10_000;
 /// The keys of a study that may change while its records go on: they decide where an analysis
 /// stops, what follows it, or how runs are carried out.
 const PASSING: [(&str, &[&str]); 2] = [
@@ -101,7 +103,8 @@ impl<'a> Memory<'a> {
         let (Some(journal), Some(solver), true) = (runner.journal(), &study.solver, learns) else {
             return Ok(Self::default());
         };
-        let most = MOST_RUNS.min(MOST_NUMBERS / solver.model.inputs.len().max(1));
+        let most = if study.seismic().is_some() { MOST_SEISMIC_RUNS } else { MOST_RUNS };
+        let most = most.min(MOST_NUMBERS / solver.model.inputs.len().max(1));
         let (mut imported, mut identity) = (IndexMap::<String, Vec<Known>>::new(), identity(study));
         // An import, or forgetting one, begins the study anew from all that is then stored.
         for run in journal.imported(most)? {

@@ -93,7 +93,7 @@ fn fragility_cost(study: &Study, seismic: &Seismic) -> (Cost, usize) {
         seismic.samples,
         analysis.settings.seed,
     )
-    .samples();
+    .samples(0);
     let runs = (records * samples) as f64 * (RUNS[0] + RUNS[1] * (states - 1) as f64);
     (Cost { runs: runs.round() as usize, rounds: 8 }, samples)
 }
@@ -101,7 +101,8 @@ fn fragility_cost(study: &Study, seismic: &Seismic) -> (Cost, usize) {
 fn of_fragility(study: &Study, seismic: &Seismic) -> String {
     let (Cost { runs, rounds }, samples) = fragility_cost(study, seismic);
     format!(
-        "Planned: {} under {}, with {} of the structure for each; about {runs} solver runs in {rounds} rounds, and never more than {} (`max_evaluations`).\n",
+        "Planned: {} under {}, with {} of the structure for each; about {runs} solver runs in {rounds} rounds, and never more than {} (`max_evaluations`).\n\
+         Stored runs make it fewer. A state whose capacities scatter widely gets more samples, and that can make it several times more.\n",
         counted(study.problem.limit_states.len() as u64, "damage state"),
         counted(seismic.records.len() as u64, "record"),
         counted(samples as u64, "sample"),

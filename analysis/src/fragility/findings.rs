@@ -14,6 +14,8 @@ const ALLOWED: [f64; 3] = [0.5, 1.5, 1.5];
 const MOST_OUTSIDE: f64 = 0.5;
 /// A smaller share of the rate than this is not worth a warning.
 const NOTICEABLE: f64 = 0.01;
+/// With so large a share of collapses that a far stronger run has withstood, they are the solver's.
+const DOUBTFUL: f64 = 0.05;
 const CURVE_POINTS: u32 = 60;
 const YEARS: f64 = 50.0;
 
@@ -62,16 +64,17 @@ impl<'a> Findings<'a> {
         // More samples only bring more runs with no answer.
         (with_unknown.ratio > 1.0
             && with_unknown.ratio - worst.ratio < 0.5
-            && !self.is_extrapolated())
+            && !self.is_extrapolated()
+            && !self.has_false_collapses())
         .then_some(with_unknown)
     }
 
     /// The result. `halt` is why the search ended early, if it did.
-    pub fn conclude(self, halt: Option<&Unresolved>) -> Fragility {
+    pub fn conclude(self, name: &str, halt: Option<&Unresolved>) -> Fragility {
         let mut result = Fragility::unknown(self.seismic.measure.clone());
         result.records.count = self.seismic.records.len();
         result.capacities = self.capacities();
-        result.warnings = halt.iter().map(ToString::to_string).chain(self.warnings()).collect();
+        result.warnings = self.warnings(name, halt);
         let (Some(fit), Some(figures @ [median, dispersion, rate])) =
             (&self.fit, self.covering_figures())
         else {
@@ -93,9 +96,10 @@ impl<'a> Findings<'a> {
             self.curve(fit, median.value, dispersion.value)
         });
         let is_narrow = self.worst(figures).is_some_and(|worst| worst.ratio <= 1.0);
-        if is_narrow && halt.is_none() && !self.is_extrapolated() {
+        let is_sound = halt.is_none() && !self.is_extrapolated() && !self.has_false_collapses();
+        if is_sound && is_narrow {
             result.verdict = Verdict::Verified;
-        } else if result.warnings.is_empty() {
+        } else if is_sound && self.search.unknown(self.state) == 0 {
             result.warnings.push(
                 "the intervals are wider than `tolerance` allows; raise `samples` in [fragility]"
                     .into(),
@@ -149,14 +153,21 @@ impl<'a> Findings<'a> {
             || below_range > self.study.analysis.settings.tolerance
     }
 
-    fn warnings(&self) -> Vec<String> {
+    fn has_false_collapses(&self) -> bool {
+        let doubtful = self.search.doubtful_collapses(self.state);
+        doubtful > 1 && doubtful as f64 >= DOUBTFUL * self.brackets.len() as f64
+    }
+
+    /// The likeliest cause of trouble is first.
+    fn warnings(&self, name: &str, halt: Option<&Unresolved>) -> Vec<String> {
         let ([below, above], [from, to], all) =
             (self.outside(), self.seismic.range, self.brackets.len());
-        let fate = if self.fit.is_some() {
+        let fate = if self.fit.is_some() && below.max(above) as f64 <= MOST_OUTSIDE * all as f64 {
             "The fit takes them as beyond it"
         } else {
-            "Check that the solver applies `record.scale`, and the limit state's units"
+            "Check that the solver applies `record.scale`, and that the limit state has the right units and is positive with no damage"
         };
+        let doubtful = self.search.doubtful_collapses(self.state);
         let beyond_hazard =
             self.fit.as_ref().and_then(|fit| self.rate(fit)).map_or(0.0, |rate| rate.beyond_hazard);
         let (unknown, resurrected) =
@@ -168,6 +179,20 @@ impl<'a> Findings<'a> {
                     "{unknown} runs gave no answer, and the intervals cover both readings of them; if they are collapses, \
                  name their cause in `collapse_if`, and else see the campaign's failed/ folder"
                 ),
+            ),
+            (halt.is_some(), halt.map(ToString::to_string).unwrap_or_default()),
+            (
+                doubtful > 0,
+                format!(
+                    "in {doubtful} of {all} cases a run counts as a collapse, and yet one half again as strong did not reach this \
+                 state. If the solver only failed to converge, the capacities are too low: make it retry with a smaller step, \
+                 or take that cause out of `collapse_if`"
+                ),
+            ),
+            (
+                self.search.is_reached_only_by_collapse(self.state) && !name.to_lowercase().contains("collaps"),
+                "no finished run has reached this state, so its figures are those of collapse; if that is not meant, \
+                 check the limit's units, such as a drift in percent".into(),
             ),
             (
                 below > 0,

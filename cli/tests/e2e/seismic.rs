@@ -80,16 +80,46 @@ fn two_damage_states_have_their_closed_forms_and_resume() {
 }
 
 #[test]
+fn another_range_or_threshold_begins_from_the_stored_runs() {
+    let project = blocks();
+    let first = project.run("--set fragility.samples=8");
+    // It finds the further samples, though it no longer asks for them.
+    let wider = project.run("--set fragility.to=8");
+    assert_eq!(runs(&wider), 0);
+    let [before, after] = [&first, &wider].map(|result| &result["fragility"]["sliding"]);
+    assert_eq!(before["capacities"], after["capacities"]);
+
+    let change = "--set fragility.samples=8 --set limit_states.sliding=1.2-ratio";
+    let changed = project.run(change);
+    near(&changed["fragility"]["sliding"]["median"], 1.2 * over_records(f64::ln).exp(), 0.03);
+    assert!(4 * runs(&changed) < runs(&first), "{} after {}", runs(&changed), runs(&first));
+    let again = project.run(change);
+    assert!(runs(&again) == 0 && again["fragility"] == changed["fragility"]);
+}
+
+#[test]
+fn what_only_looks_like_collapse_is_named() {
+    let project = blocks();
+    let in_percent = "--set limit_states.sliding=100-ratio";
+    project.attempt(in_percent).expect(0).says("no finished run has reached this state");
+    // One run in ten does not converge, whatever its intensity.
+    project.edit("block.awk", "ratio > 2", "ratio > 2 || int(1e6 * ratio) % 10 == 0");
+    project.attempt("").expect(3).says("If the solver only failed to converge");
+    project.edit("study.toml", "record.count", "record.npts");
+    project.attempt("").expect(2).says("`record.npts`").says("count");
+}
+
+#[test]
 fn what_is_not_known_of_a_fragility_is_said() {
     let project = blocks();
     project.edit("study.toml", "sliding = \"1 - ratio\"\n", "");
     let ended =
         |flags: &str, code: i32| project.betapoint(&format!("run study.toml {flags}")).expect(code);
-    ended("--set fragility.to=0.8", 3).says("capacities are above `to`");
-    ended("--set fragility.from=1.1", 3).says("capacities are below `from`");
     ended("--set analysis.max_evaluations=50", 3)
         .says("raise `max_evaluations`")
         .says("median PGA");
+    ended("--set fragility.to=0.8", 3).says("capacities are above `to`");
+    ended("--set fragility.from=1.1", 3).says("capacities are below `from`");
     ended("--set model.collapse_if=[{exit=8}]", 3).says("name their cause in `collapse_if`");
     project.write("hazard.csv", "0.9,1e-3\n1,2e-3\n2,1e-4\n");
     ended("--set analysis.tolerance=0.5", 0).says("outside the hazard table").says("rises from");

@@ -144,13 +144,15 @@ impl<'a> Fragility<'a> {
             shares.iter().map(|share| [*share, (share * (1.0 - share)).max(0.0).sqrt()]),
         );
         // Where all the trials agree, a few more might not.
-        let half_width = self.errors(each).calculation.max(if self.search.samples() > 1 {
-            3.0 / count
-        } else {
-            0.0
-        });
+        let half_width =
+            self.errors(each).calculation.max(if self.samples() > 1 { 3.0 / count } else { 0.0 });
         let mean = shares.iter().sum::<f64>() / count;
         (mean, [(mean - half_width).max(0.0), (mean + half_width).min(1.0)])
+    }
+
+    /// For each record.
+    fn samples(&self) -> usize {
+        self.brackets.len() / self.search.records
     }
 
     /// How much a change of the capacities' means moves the fit: wide brackets follow it in turn.
@@ -178,7 +180,7 @@ impl<'a> Fragility<'a> {
     fn errors(&self, influences: impl Iterator<Item = [f64; 2]>) -> Errors {
         let (values, deviations): (Vec<f64>, Vec<f64>) =
             influences.map(|[value, deviation]| (value, deviation)).unzip();
-        let (records, pairs) = (self.search.records, self.search.samples() / 2);
+        let (records, pairs) = (self.search.records, self.samples() / 2);
         let of_record = |record: usize| -> Vec<f64> {
             values.iter().skip(record).step_by(records).copied().collect()
         };

@@ -8,8 +8,10 @@ mod bracket;
 mod fragility;
 mod search;
 mod spectrum;
+mod trial;
 
 pub use bracket::Bracket;
 pub use fragility::{Figure, Fragility, Rate};
 pub use search::{Search, Shot};
 pub use spectrum::spectral_acceleration;
+pub use trial::Damage;

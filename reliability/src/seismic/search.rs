@@ -4,6 +4,7 @@
 //! takes fewer runs than halving its width.
 
 use super::bracket::{Bracket, Normal};
+use super::trial::{Damage, Guide, Trial};
 use crate::random::Seed;
 use crate::{Standard, normal};
 
@@ -19,11 +20,16 @@ const GUIDING: [f64; 2] = [0.3, 1.5];
 /// a bracket, in logarithms, in one trial of each record; and in all once it has been found in this share of records.
 const BELOW: f64 = 0.2;
 const COMMON: f64 = 0.15;
-/// With under this share of the brackets still far from done, those are cut into up to so many parts.
+/// With under this share of the brackets still far from done, those are cut into several parts.
 const STRAGGLERS: f64 = 0.25;
-const MOST_PARTS: f64 = 4.0;
 /// A trial is given up after so many runs with no answer.
 const MOST_UNKNOWN: usize = 3;
+
+/// No structure that has collapsed stands again at so much more, in logarithms. A solver may.
+const FAR_ABOVE: f64 = 0.4;
+/// Stored samples serve a state if this share of their brackets are within so many widths of done.
+const FREE: f64 = 0.9;
+const NEARLY_DONE: f64 = 1.5;
 
 /// A run that the search wants.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,27 +44,25 @@ pub struct Shot {
     trial: usize,
 }
 
-struct Trial {
-    record: usize,
-    u: Standard,
-    /// From -½ to ½. Trials that all began at one intensity would share their errors.
-    dither: f64,
-    /// The logarithm of each run's intensity, and whether it reached each damage state, if that is known.
-    runs: Vec<(f64, Vec<Option<bool>>)>,
+/// What is asked of the search for one damage state.
+#[derive(Clone, Copy)]
+struct Demand {
+    /// It takes so many of the first trials.
+    trials: usize,
+    /// How much narrower than usual its brackets are wanted.
+    fineness: f64,
 }
 
 /// The search so far.
 pub struct Search {
     pub(super) records: usize,
-    states: usize,
+    demands: Vec<Demand>,
     dimension: usize,
     /// In logarithms.
     pub(super) range: [f64; 2],
     seed: Seed,
     /// A sample for each record, then its mirror image for each, and so on.
     trials: Vec<Trial>,
-    /// How much narrower than usual the brackets are wanted.
-    fineness: f64,
 }
 
 impl Search {
@@ -72,54 +76,82 @@ impl Search {
         samples: usize,
         seed: Seed,
     ) -> Self {
+        let pairs = FEWEST_TRIALS.div_ceil(2 * records).max(FEWEST_PAIRS).max(samples.div_ceil(2));
+        let trials = if dimension == 0 { records } else { 2 * pairs * records };
         let mut search = Self {
             records,
-            states,
+            demands: vec![Demand { trials, fineness: 1.0 }; states],
             dimension,
             range: range.map(f64::ln),
             seed,
             trials: Vec::new(),
-            fineness: 1.0,
         };
-        if dimension == 0 {
-            (0..records).for_each(|record| search.add_trial(record, Standard::zeros(0)));
-        } else {
-            search.add_pairs(
-                FEWEST_TRIALS.div_ceil(2 * records).max(FEWEST_PAIRS).max(samples.div_ceil(2)),
-            );
-        }
+        search.draw(trials);
         search
     }
 
-    /// The samples of the structure for each record.
-    pub fn samples(&self) -> usize {
-        self.trials.len() / self.records
+    /// The samples of the structure for each record that `state` rests on.
+    pub fn samples(&self, state: usize) -> usize {
+        self.demands.get(state).map_or(0, |demand| demand.trials / self.records)
     }
 
-    /// Adds so many pairs of opposite samples to each record.
-    pub fn add_pairs(&mut self, pairs: usize) {
-        for _ in 0..pairs {
-            let sample = |record: usize| {
-                let index = self.trials.len() / 2 + record;
-                Standard::from_fn(self.dimension, |axis, _| {
-                    normal::quantile(self.seed.sobol(index, axis))
-                })
-            };
-            let samples: Vec<Standard> = (0..self.records).map(sample).collect();
-            for sign in [1.0, -1.0] {
-                samples.iter().enumerate().for_each(|(record, u)| self.add_trial(record, u * sign));
-            }
+    /// Adds so many pairs of opposite samples to each record, for `state`.
+    pub fn add_pairs(&mut self, state: usize, pairs: usize) {
+        self.demands[state].trials += 2 * pairs * self.records;
+        self.draw(self.demands[state].trials);
+    }
+
+    /// Makes sure that there are so many `trials`.
+    fn draw(&mut self, trials: usize) {
+        for rank in self.trials.len()..trials {
+            let (record, sample) = (rank % self.records, rank / self.records);
+            let index = sample / 2 * self.records + record;
+            let sign = if sample % 2 == 0 { 1.0 } else { -1.0 };
+            let u = Standard::from_fn(self.dimension, |axis, _| {
+                sign * normal::quantile(self.seed.sobol(index, axis))
+            });
+            let dither = self.seed.branch("dither").sobol(rank, 0) - 0.5;
+            self.trials.push(Trial { record, u, dither, runs: Vec::new(), collapses: Vec::new() });
         }
     }
 
-    fn add_trial(&mut self, record: usize, u: Standard) {
-        let dither = self.seed.branch("dither").sobol(self.trials.len(), 0) - 0.5;
-        self.trials.push(Trial { record, u, dither, runs: Vec::new() });
+    /// Asks for brackets of half the width, for `state`.
+    pub fn narrow(&mut self, state: usize) {
+        self.demands[state].fineness *= 0.5;
     }
 
-    /// Asks for brackets of half the width.
-    pub fn narrow(&mut self) {
-        self.fineness *= 0.5;
+    /// Begins from `count` earlier runs. `stored` gives those of a record and a sample, each with its
+    /// intensity. A state takes in the further samples for which they leave it next to nothing to run.
+    pub fn recall(
+        &mut self,
+        count: usize,
+        mut stored: impl FnMut(usize, &Standard) -> Vec<(f64, Damage)>,
+    ) {
+        let (pair, mut done, mut told) = (2 * self.records, 0, 0);
+        loop {
+            let before = told;
+            for trial in &mut self.trials[done..] {
+                for (intensity, damage) in stored(trial.record, &trial.u) {
+                    trial.tell(intensity, damage);
+                    told += 1;
+                }
+            }
+            done = self.trials.len();
+            if self.dimension == 0 || told == before || told >= count {
+                break;
+            }
+            self.draw(done + pair);
+        }
+        for state in 0..self.demands.len() {
+            let width = NEARLY_DONE * self.width(state, &self.brackets(state, None));
+            let is_free = |trials: &&[Trial]| {
+                let done =
+                    trials.iter().filter(|trial| !self.is_open(trial.bracket(state, None), width));
+                done.count() as f64 >= FREE * pair as f64
+            };
+            let further = self.trials[self.demands[state].trials..].chunks_exact(pair);
+            self.demands[state].trials += pair * further.take_while(is_free).count();
+        }
     }
 
     /// The next round. It is empty once every bracket is done.
@@ -135,13 +167,12 @@ impl Search {
                 .collect();
         }
         let mut levels = vec![Vec::<f64>::new(); self.trials.len()];
-        for state in 0..self.states {
+        for state in 0..self.demands.len() {
             let brackets = self.brackets(state, None);
-            let (fit, width) = (self.start().fitted(&brackets, GUIDING), self.width(&brackets));
+            let (fit, width) =
+                (self.start().fitted(&brackets, GUIDING), self.width(state, &brackets));
             let looks_everywhere = self.resurrected(state) as f64 >= COMMON * self.records as f64;
-            let is_open = |bracket: Bracket| {
-                bracket.width() > width && !self.is_outside(bracket).contains(&true)
-            };
+            let is_open = |bracket: Bracket| self.is_open(bracket, width);
             // The last few brackets take several runs at once, so that they do not cost rounds.
             let is_late = (brackets
                 .iter()
@@ -185,50 +216,55 @@ impl Search {
         shots.filter(is_new).collect()
     }
 
-    /// Takes note of whether `shot` has `reached` each damage state, where that is known.
-    pub fn tell(&mut self, shot: &Shot, reached: Vec<Option<bool>>) {
-        self.trials[shot.trial].runs.push((shot.intensity.ln(), reached));
+    /// Takes note of what `shot` has shown.
+    pub fn tell(&mut self, shot: &Shot, damage: Damage) {
+        self.trials[shot.trial].tell(shot.intensity, damage);
+    }
+
+    fn trials_of(&self, state: usize) -> impl Iterator<Item = &Trial> {
+        self.trials.iter().take(self.demands[state].trials)
     }
 
     /// Each trial's bracket for `state`. A run with no answer counts as `unknown` says.
     pub fn brackets(&self, state: usize, unknown: Option<bool>) -> Vec<Bracket> {
-        let bracket = |trial: &Trial| {
-            let levels = |side: bool| {
-                trial
-                    .runs
-                    .iter()
-                    .filter(move |(_, reached)| reached[state].or(unknown) == Some(side))
-                    .map(|run| run.0)
-            };
-            let failing = levels(true).fold(f64::INFINITY, f64::min);
-            Bracket {
-                safe: levels(false)
-                    .filter(|level| *level < failing)
-                    .fold(f64::NEG_INFINITY, f64::max),
-                failing,
-            }
-        };
-        self.trials.iter().map(bracket).collect()
+        self.trials_of(state).map(|trial| trial.bracket(state, unknown)).collect()
     }
 
     /// The trials that have reached `state`, and yet have not at a higher intensity.
     pub fn resurrected(&self, state: usize) -> usize {
-        let survives_above = |(trial, bracket): &(&Trial, Bracket)| {
-            trial
-                .runs
-                .iter()
-                .any(|(level, reached)| *level > bracket.failing && reached[state] == Some(false))
+        let is_so =
+            |trial: &&Trial| trial.withstands_above(state, trial.bracket(state, None).failing);
+        self.trials_of(state).filter(is_so).count()
+    }
+
+    /// The trials that have collapsed, and yet have not reached `state` at a far higher intensity.
+    pub fn doubtful_collapses(&self, state: usize) -> usize {
+        let is_so = |trial: &&Trial| {
+            trial.collapses.iter().any(|level| trial.withstands_above(state, level + FAR_ABOVE))
         };
-        self.trials.iter().zip(self.brackets(state, None)).filter(survives_above).count()
+        self.trials_of(state).filter(is_so).count()
+    }
+
+    /// Whether some runs have reached `state`, and all of those by collapsing.
+    pub fn is_reached_only_by_collapse(&self, state: usize) -> bool {
+        let mut collapsed = self
+            .trials_of(state)
+            .flat_map(|trial| {
+                let reaching = trial.runs.iter().filter(move |run| run.1[state] == Some(true));
+                reaching.map(|(level, _)| trial.collapses.contains(level))
+            })
+            .peekable();
+        collapsed.peek().is_some() && collapsed.all(|has_collapsed| has_collapsed)
     }
 
     /// The runs that have no answer for `state`.
     pub fn unknown(&self, state: usize) -> usize {
-        self.trials
-            .iter()
-            .flat_map(|trial| &trial.runs)
-            .filter(|(_, reached)| reached[state].is_none())
-            .count()
+        let runs = self.trials_of(state).flat_map(|trial| &trial.runs);
+        runs.filter(|(_, reached)| reached[state].is_none()).count()
+    }
+
+    fn is_open(&self, bracket: Bracket, width: f64) -> bool {
+        bracket.width() > width && !self.is_outside(bracket).contains(&true)
     }
 
     /// Whether the capacity in `bracket` is below the range, and whether it is above.
@@ -243,8 +279,8 @@ impl Search {
         Normal { mean: 0.5 * (self.range[0] + self.range[1]), deviation: 0.5 }
     }
 
-    fn width(&self, brackets: &[Bracket]) -> f64 {
-        self.fineness
+    fn width(&self, state: usize, brackets: &[Bracket]) -> f64 {
+        self.demands[state].fineness
             * WIDTH
             * self.start().fitted(brackets, WIDTHS.map(|width| width / WIDTH)).deviation
     }
@@ -258,56 +294,5 @@ impl Search {
             intensity,
             trial,
         }
-    }
-}
-
-/// How the search stands for one damage state.
-#[derive(Clone, Copy)]
-struct Guide {
-    fit: Normal,
-    /// That of a bracket which is done.
-    width: f64,
-    /// Whether few brackets are left.
-    is_late: bool,
-}
-
-impl Trial {
-    /// The logarithms of its next intensities for `state`, whose `bracket` is not done.
-    fn next(
-        &self,
-        state: usize,
-        bracket: Bracket,
-        Guide { fit, width, is_late }: Guide,
-    ) -> Vec<f64> {
-        let Bracket { safe, failing } = bracket;
-        let unknown = self
-            .runs
-            .iter()
-            .filter(|(level, reached)| reached[state].is_none() && (safe..failing).contains(level))
-            .count();
-        if unknown > 0 || (safe.is_infinite() && failing.is_infinite()) {
-            return vec![fit.quantile_within(
-                bracket,
-                (0.5 + 0.4 * self.dither) * 0.6f64.powi(unknown as i32),
-            )];
-        }
-        let middle = fit.quantile_within(bracket, 0.5);
-        if bracket.width().is_finite() {
-            let parts = (bracket.width() / width).ceil().min(MOST_PARTS);
-            return if parts <= 2.0 || is_late {
-                (1..parts.max(2.0) as u32)
-                    .map(|part| safe + bracket.width() * f64::from(part) / parts.max(2.0))
-                    .collect()
-            } else {
-                vec![middle.clamp(safe + 0.35 * bracket.width(), failing - 0.35 * bracket.width())]
-            };
-        }
-        // Strides grow far out, but slowly: a long one could pass over failure, to survival beyond it.
-        let (end, outwards) = if safe.is_finite() { (safe, 1.0) } else { (failing, -1.0) };
-        let distance = outwards * (end - fit.mean);
-        let stride = (0.95 * width).max(0.4 * distance).max(outwards * (middle - end));
-        (1..=if is_late { 3 } else { 1 })
-            .map(|strides| end + outwards * stride * f64::from(strides))
-            .collect()
     }
 }

@@ -1,7 +1,7 @@
 use std::f64::consts::{PI, TAU};
 
 use betapoint_reliability::random::Seed;
-use betapoint_reliability::seismic::{Fragility, Search, Shot, spectral_acceleration};
+use betapoint_reliability::seismic::{Damage, Fragility, Search, Shot, spectral_acceleration};
 use betapoint_reliability::{Polyline, normal};
 
 use crate::near;
@@ -21,7 +21,7 @@ fn spectral_accelerations_have_their_closed_forms() {
 fn finish(search: &mut Search, reached: impl Fn(&Shot) -> Vec<Option<bool>>) -> (usize, usize) {
     let (mut runs, mut rounds) = (0, 0);
     while let shots @ [_, ..] = &search.plan()[..] {
-        shots.iter().for_each(|shot| search.tell(shot, reached(shot)));
+        shots.iter().for_each(|shot| search.tell(shot, Damage::new(reached(shot), false)));
         (runs, rounds) = (runs + shots.len(), rounds + 1);
     }
     (runs, rounds)
