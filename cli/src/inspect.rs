@@ -123,7 +123,7 @@ fn at_design_point(
                 placed.max_by(|a, b| a.1.pf.unwrap_or(0.0).total_cmp(&b.1.pf.unwrap_or(0.0)));
             likeliest.ok_or_else(|| {
                 refused(
-                    "the result has no design point; use --run, or `auto` or `form` as the method"
+                    "the result has no design point, as a fragility or a sampling method finds none; name a stored run with --run"
                         .into(),
                 )
             })?

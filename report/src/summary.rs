@@ -53,10 +53,14 @@ pub fn summary(result: &StudyResult) -> String {
         notes += "An approximate pf has no error estimate, and can miss failure far from \
             the design point.\n";
     }
-    notes.extend(
-        (!result.failed_by_cause.is_empty())
-            .then(|| format!("Failed runs by cause: {}.\n", causes(&result.failed_by_cause))),
-    );
+    if !result.failed_by_cause.is_empty() {
+        let collapses = match result.collapses_by_cause.values().sum::<u64>() {
+            0 => String::new(),
+            count => format!(" Counted as collapses: {count}."),
+        };
+        notes +=
+            &format!("Failed runs by cause: {}.{collapses}\n", causes(&result.failed_by_cause));
+    }
     blocks.push(notes + &cost(&result.evaluations, result.model_digest.is_some()) + ".\n");
     blocks.join("\n")
 }
@@ -98,7 +102,9 @@ pub fn progress(progress: &Progress) -> String {
 fn causes(counts: &BTreeMap<String, u64>) -> String {
     let each: Vec<String> = counts
         .iter()
-        .map(|(cause, count)| format!("{} {count}", plain(cause).replace('_', " ")))
+        .map(|(cause, count)| {
+            format!("{} ({})", plain(cause).replace('_', " "), counted(*count, "run"))
+        })
         .collect();
     each.join(", ")
 }

@@ -74,7 +74,7 @@ fn each_cause_is_exported_and_counted() {
     );
     project
         .betapoint(&format!("run study.toml {flags}"))
-        .says("Failed runs by cause: exit code 1, failed check 1");
+        .says("Failed runs by cause: exit code (1 run), failed check (1 run)");
 }
 
 #[test]

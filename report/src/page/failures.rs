@@ -72,8 +72,8 @@ impl Failures<'_> {
             text += &format!(" The table is of the first {known}.");
         }
         if collapses > 0 {
-            text += " A collapse counts as a failure of the structure. Most methods seek out failure, \
-                so the share of such runs is not pf.";
+            text += " A collapse counts as a failure of the structure. Runs are not placed at random, \
+                so the share of such runs is no probability.";
         }
         text
     }

@@ -1,11 +1,13 @@
 //! What the report says of a fragility.
 
 use betapoint_common::fragility::{Capacity, CurvePoint, Fragility};
+use betapoint_common::study::Study;
+use indexmap::IndexMap;
 
 use super::blocks::{Block, Card, KeyFigure};
 use super::cards::Target;
 use super::chart::{Chart, Plot, Style};
-use super::figures::Rounded;
+use super::figures::{Rounded, significant};
 use super::subject::Subject;
 use crate::layout::{add_column, counted, row};
 
@@ -63,7 +65,8 @@ pub fn card(subject: Subject, name: &str, fragility: &Fragility, target: Option<
         KeyFigure::new(figure.name, figure.calculated.text(), figure.calculated.range())
     };
     let mut figures: Vec<KeyFigure> = figures(fragility).into_iter().map(key).collect();
-    let annual = fragility.annual_rate_interval.map(|rates| rates.map(|rate| within(1.0, rate)));
+    let widest = fragility.records.annual_rate_interval.or(fragility.annual_rate_interval);
+    let annual = widest.map(|rates| rates.map(|rate| within(1.0, rate)));
     figures.extend(target.map(|beta| {
         Target { beta, is_met: fragility.meets_target }.figure(
             "Annual target",
@@ -81,9 +84,59 @@ pub fn card(subject: Subject, name: &str, fragility: &Fragility, target: Option<
         criterion: subject.criterion(name),
         headline,
         figures,
+        sentences: among_records(fragility).into_iter().collect(),
         warnings: fragility.warnings.clone(),
-        ..Card::default()
     })
+}
+
+fn among_records(fragility: &Fragility) -> Option<String> {
+    let among = &fragility.records;
+    let median = Rounded::new(fragility.median?, among.median_interval).range()?;
+    let rate = fragility
+        .annual_rate
+        .and_then(|rate| Rounded::new(rate, among.annual_rate_interval).range());
+    Some(format!(
+        "Those intervals are for these {} records. With another suite of as many, the median could be {median} g{}.",
+        among.count,
+        rate.map_or(String::new(), |rate| format!(", and the annual rate {rate}"))
+    ))
+}
+
+/// The fitted curves in one chart, if there are several.
+pub fn together(states: &IndexMap<String, Fragility>) -> Option<Block> {
+    let (_, second) = states.get_index(1)?;
+    let count = states.values().map(|state| shown(state).count()).max()?;
+    let mut plot = Plot::new(&format!("{}, in g", second.measure), "probability");
+    for (tone, (name, state)) in states.iter().enumerate() {
+        let points = state.curve.iter().take(count).map(|point| (point.intensity, point.fitted));
+        plot = plot.toned(tone).named(name, Style::Line, points);
+    }
+    Some(Block::charts([plot.chart("The fitted curves of all damage states")]))
+}
+
+/// The part of its curve that is drawn.
+fn shown(fragility: &Fragility) -> impl Iterator<Item = &CurvePoint> + Clone {
+    fragility
+        .curve
+        .iter()
+        .take(1 + fragility.curve.partition_point(|point| point.fitted < NEARLY_ALL))
+}
+
+/// How much the records were scaled to reach the state.
+fn scaling(subject: Subject, fragility: &Fragility) -> Option<String> {
+    let records = &subject.study.and_then(Study::seismic)?.records;
+    let factor = |capacity: &Capacity| {
+        let record = records.iter().find(|record| record.name == capacity.record)?;
+        Some(capacity.reached? / record.intensity)
+    };
+    let mut factors: Vec<f64> = fragility.capacities.iter().filter_map(factor).collect();
+    factors.sort_by(f64::total_cmp);
+    let [least, median, most] =
+        [factors.first()?, factors.get(factors.len() / 2)?, factors.last()?]
+            .map(|factor| significant(*factor, 2));
+    Some(format!(
+        "To reach this state the records were scaled by {least} to {most}, with a median of {median}."
+    ))
 }
 
 pub fn section(subject: Subject, name: &str, fragility: &Fragility) -> Vec<Block> {
@@ -103,8 +156,10 @@ pub fn section(subject: Subject, name: &str, fragility: &Fragility) -> Vec<Block
     add_column(&mut rows, "95% interval", figures.iter().map(|own| own.calculated.range()));
     let among = figures.iter().map(|own| own.among_records.range());
     add_column(&mut rows, &format!("from having only {records}"), among);
+    let is_usual = fragility.measure.starts_with("Sa") && !fragility.measure.contains('%');
+    let damping = if is_usual { ", with Sa at 5% damping" } else { "" };
     let text = format!(
-        "No surrogate was used. The figures rest on {} capacities under {records}, each found by runs of \
+        "The method is incremental dynamic analysis{damping}. No surrogate was used. The figures rest on {} capacities under {records}, each found by runs of \
          the true model. The first interval is that of the calculation, for these records. The second \
          is how far another suite of as many could move the figure.",
         fragility.capacities.len()
@@ -114,12 +169,12 @@ pub fn section(subject: Subject, name: &str, fragility: &Fragility) -> Vec<Block
         Block::Text(text),
         Block::table(rows),
     ]);
+    blocks.extend(scaling(subject, fragility).map(Block::Text));
     blocks
 }
 
 fn curve(fragility: &Fragility, axis: &str) -> Option<Chart> {
-    let count = 1 + fragility.curve.partition_point(|point| point.fitted < NEARLY_ALL);
-    let shown = || fragility.curve.iter().take(count);
+    let shown = || shown(fragility);
     let along = |of: fn(&CurvePoint) -> f64| shown().map(move |point| (point.intensity, of(point)));
     let band: Vec<_> = shown().map(|point| (point.intensity, point.interval)).collect();
     Plot::new(axis, "probability")

@@ -67,8 +67,9 @@ fn of_result(study: Option<&Study>, result: &StudyResult, when: Option<&str>) ->
 /// A card for each answer, and what concerns them all.
 fn summary(subject: Subject, result: &StudyResult) -> Vec<Block> {
     let target = result.target_beta;
-    let mut blocks: Vec<Block> =
-        result.design.iter().map(|own| design::card(subject, own)).collect();
+    // One of these can void every answer, so they come first.
+    let mut blocks: Vec<Block> = result.warnings.iter().cloned().map(Block::Warning).collect();
+    blocks.extend(result.design.iter().map(|own| design::card(subject, own)));
     blocks.extend(result.sweep.iter().flat_map(|own| sweep::cards(subject, own, target)));
     blocks.extend(result.answers().map(|(name, answer)| {
         let of_study = target.map(|beta| cards::Target { beta, is_met: answer.meets_target });
@@ -78,14 +79,13 @@ fn summary(subject: Subject, result: &StudyResult) -> Vec<Block> {
     blocks.extend(
         result.fragility.iter().map(|(name, own)| fragility::card(subject, name, own, target)),
     );
-    blocks.extend(result.warnings.iter().cloned().map(Block::Warning));
     blocks.extend(cards::meanings(result));
     blocks
 }
 
 /// A section for each answer.
 fn findings(subject: Subject, result: &StudyResult) -> Vec<Block> {
-    let mut blocks = Vec::new();
+    let mut blocks = Vec::from_iter(fragility::together(&result.fragility));
     blocks.extend(
         result.fragility.iter().flat_map(|(name, own)| fragility::section(subject, name, own)),
     );
