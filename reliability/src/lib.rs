@@ -10,6 +10,8 @@ pub mod design;
 mod design_point;
 pub mod distribution;
 mod drivers;
+#[doc(hidden)]
+pub mod elementwise;
 mod erased;
 mod estimate;
 pub mod fatigue;

@@ -3,6 +3,7 @@
 //! NaN passes through all of them, comparisons and `min` included: an undefined value must
 //! never turn into a number.
 
+pub use betapoint_reliability::elementwise::Binary;
 use betapoint_reliability::normal;
 
 use super::data::{self, WithData};
@@ -10,46 +11,6 @@ use super::fatigue;
 
 /// A function of one value.
 pub type Unary = fn(f64) -> f64;
-
-/// An operator on two values.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Binary {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Power,
-    Less,
-    LessOrEqual,
-    Greater,
-    GreaterOrEqual,
-    Equal,
-    NotEqual,
-    Min,
-    Max,
-}
-
-impl Binary {
-    #[inline(always)]
-    pub fn of(self, a: f64, b: f64) -> f64 {
-        let defined = |value: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { value };
-        match self {
-            Self::Add => a + b,
-            Self::Subtract => a - b,
-            Self::Multiply => a * b,
-            Self::Divide => a / b,
-            Self::Power => defined(a.powf(b)),
-            Self::Less => defined((a < b).into()),
-            Self::LessOrEqual => defined((a <= b).into()),
-            Self::Greater => defined((a > b).into()),
-            Self::GreaterOrEqual => defined((a >= b).into()),
-            Self::Equal => defined((a == b).into()),
-            Self::NotEqual => defined((a != b).into()),
-            Self::Min => defined(a.min(b)),
-            Self::Max => defined(a.max(b)),
-        }
-    }
-}
 
 /// What a function name stands for.
 #[derive(Clone, Copy, Debug)]

@@ -156,20 +156,15 @@ impl Program {
                 }
                 Instruction::Push(Operand::Column(index)) => stack.extend_from_slice(column(index)),
                 Instruction::Unary(f) => stack[top..].iter_mut().for_each(|x| *x = f(*x)),
-                Instruction::Binary(Binary::Power, Some(Operand::Constant(exponent))) => {
-                    raise(&mut stack[top..], exponent);
-                }
                 Instruction::Binary(operator, Some(Operand::Constant(right))) => {
-                    combine(operator, &mut stack[top..], |_| right);
+                    operator.with_constant(&mut stack[top..], right);
                 }
                 Instruction::Binary(operator, Some(Operand::Column(index))) => {
-                    let right = column(index);
-                    combine(operator, &mut stack[top..][..count], |row| right[row]);
+                    operator.with_column(&mut stack[top..], column(index));
                 }
                 Instruction::Binary(operator, None) => {
                     let (left, right) = stack[top - count..].split_at_mut(count);
-                    let right = &right[..count];
-                    combine(operator, left, |row| right[row]);
+                    operator.with_column(left, right);
                     stack.truncate(top);
                 }
                 Instruction::Call(arguments, f) => call(stack, count, arguments, |_, x| f(x)),
@@ -199,28 +194,4 @@ fn call(stack: &mut Vec<f64>, count: usize, arguments: usize, f: impl Fn(usize, 
         stack[first + row] = f(row, &values);
     }
     stack.truncate(first + count);
-}
-
-fn combine(operator: Binary, left: &mut [f64], right: impl Fn(usize) -> f64) {
-    #[inline(always)]
-    fn each(operator: Binary, left: &mut [f64], right: impl Fn(usize) -> f64) {
-        left.iter_mut().enumerate().for_each(|(row, x)| *x = operator.of(*x, right(row)));
-    }
-    // A loop of its own for each arithmetic operator lets the compiler vectorise it.
-    match operator {
-        Binary::Add => each(Binary::Add, left, right),
-        Binary::Subtract => each(Binary::Subtract, left, right),
-        Binary::Multiply => each(Binary::Multiply, left, right),
-        Binary::Divide => each(Binary::Divide, left, right),
-        other => each(other, left, right),
-    }
-}
-
-fn raise(values: &mut [f64], exponent: f64) {
-    match exponent {
-        2.0 => values.iter_mut().for_each(|x| *x *= *x),
-        3.0 => values.iter_mut().for_each(|x| *x = x.powi(3)),
-        4.0 => values.iter_mut().for_each(|x| *x = x.powi(4)),
-        _ => combine(Binary::Power, values, |_| exponent),
-    }
 }
