@@ -73,13 +73,18 @@ def call(arguments: Sequence[str], *, progress: bool = False) -> Reply:
     raise StudyError(text) if process.returncode == BAD_STUDY else RunError(text)
 
 
+def with_keywords(message: str) -> str:
+    """The program's `message`, naming this package's keywords for its flags."""
+    return message.replace("--retry-failed", "retry_failed=True")
+
+
 def _listen(lines: Iterable[bytes], reply: Reply, bar: Bar) -> None:
-    for line in lines:
-        line = line.replace(b"--retry-failed", b"retry_failed=True")
+    for raw in lines:
+        line = with_keywords(raw.decode(errors="replace"))
         try:
             event = dict(json.loads(line))
         except (TypeError, ValueError):
-            event = {"error": line.decode(errors="replace").rstrip()}
+            event = {"error": line.rstrip()}
         if "progress" in event:
             bar.show(event["progress"], event["activity"])
         elif "note" in event:

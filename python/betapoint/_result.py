@@ -107,7 +107,7 @@ def collect(reply: _program.Reply, campaign: list[str]) -> Result:
         tables[name] = _program.call(["export", *campaign, f"--table={name}"]).printed
     if doubts := dict.fromkeys(_doubts(result)):
         # Python would show the same text from the same line only once.
-        text = "\n".join(doubts).replace("--retry-failed", "retry_failed=True")
+        text = _program.with_keywords("\n".join(doubts))
         warnings.warn_explicit(text, ResultWarning, "betapoint", 0, registry={})
     return result
 

@@ -64,8 +64,7 @@ impl<'a> Findings<'a> {
         // More samples only bring more runs with no answer.
         (with_unknown.ratio > 1.0
             && with_unknown.ratio - worst.ratio < 0.5
-            && !self.is_extrapolated()
-            && !self.has_false_collapses())
+            && self.has_sound_capacities())
         .then_some(with_unknown)
     }
 
@@ -96,7 +95,7 @@ impl<'a> Findings<'a> {
             self.curve(fit, median.value, dispersion.value)
         });
         let is_narrow = self.worst(figures).is_some_and(|worst| worst.ratio <= 1.0);
-        let is_sound = halt.is_none() && !self.is_extrapolated() && !self.has_false_collapses();
+        let is_sound = halt.is_none() && self.has_sound_capacities();
         if is_sound && is_narrow {
             result.verdict = Verdict::Verified;
         } else if is_sound && self.search.unknown(self.state) == 0 {
@@ -151,6 +150,11 @@ impl<'a> Findings<'a> {
             self.fit.as_ref().and_then(|fit| self.rate(fit)).map_or(0.0, |rate| rate.below_range);
         self.outside().iter().sum::<usize>() as f64 > MOST_OUTSIDE * self.brackets.len() as f64
             || below_range > self.study.analysis.settings.tolerance
+    }
+
+    /// Where they are not, more runs do not help.
+    fn has_sound_capacities(&self) -> bool {
+        !self.is_extrapolated() && !self.has_false_collapses()
     }
 
     fn has_false_collapses(&self) -> bool {

@@ -76,6 +76,9 @@ impl Runs<'_> {
         {
             by_trial.entry(key(&run.inputs, &[intensity, scale])).or_default().push(run);
         }
+        if by_trial.is_empty() {
+            return;
+        }
         let [from, to] = self.seismic.range;
         search.recall(known.len(), |record, u| {
             let inputs = self.stage(record, u, from).ok().and_then(|staged| staged.inputs);
