@@ -4,7 +4,7 @@ use betapoint_common::fragility::{Capacity, CurvePoint, Fragility};
 use betapoint_common::number;
 use betapoint_common::result::Verdict;
 use betapoint_common::study::{Seismic, Study};
-use betapoint_reliability::seismic::{self, Bracket, Figure, Rate, Search};
+use betapoint_reliability::seismic::{self, Bracket, Figure, Rate, Reading, Search};
 use betapoint_reliability::{Unresolved, normal};
 
 /// The half-widths that are allowed of the median, the dispersion and the rate, in units of `tolerance`.
@@ -16,6 +16,8 @@ const MOST_OUTSIDE: f64 = 0.5;
 const NOTICEABLE: f64 = 0.01;
 /// With so large a share of collapses that a far stronger run has withstood, they are the solver's.
 const DOUBTFUL: f64 = 0.05;
+/// Above this share of an interval, what widens it is damage that may lie below the brackets.
+pub const FROM_GAPS: f64 = 0.25;
 const CURVE_POINTS: u32 = 60;
 const YEARS: f64 = 50.0;
 
@@ -32,7 +34,7 @@ pub struct Findings<'a> {
 pub struct Shortfall {
     /// Its width over that.
     pub ratio: f64,
-    pub from_brackets: f64,
+    pub figure: Figure,
 }
 
 impl<'a> Findings<'a> {
@@ -42,8 +44,8 @@ impl<'a> Findings<'a> {
             seismic,
             search,
             state,
-            brackets: search.brackets(state, None),
-            fit: seismic::Fragility::new(search, state, None),
+            brackets: search.brackets(state, Reading::Plain),
+            fit: seismic::Fragility::new(search, state, Reading::Plain),
         }
     }
 
@@ -94,15 +96,22 @@ impl<'a> Findings<'a> {
         result.curve = median.zip(dispersion).map_or(Vec::new(), |(median, dispersion)| {
             self.curve(fit, median.value, dispersion.value)
         });
-        let is_narrow = self.worst(figures).is_some_and(|worst| worst.ratio <= 1.0);
+        let worst = self.worst(figures);
         let is_sound = halt.is_none() && self.has_sound_capacities();
-        if is_sound && is_narrow {
-            result.verdict = Verdict::Verified;
-        } else if is_sound && self.search.unknown(self.state) == 0 {
-            result.warnings.push(
-                "the intervals are wider than `tolerance` allows; raise `samples` in [fragility]"
-                    .into(),
-            );
+        match worst.filter(|_| is_sound) {
+            Some(worst) if worst.ratio <= 1.0 => result.verdict = Verdict::Verified,
+            Some(worst) if !self.has_unclear_runs() => {
+                let cure = if worst.figure.from_gaps > FROM_GAPS {
+                    "this state may be reached in narrow bands of intensity below the capacities found. Raise `tolerance`, \
+                     or choose a limit at which the response still grows with the intensity"
+                } else {
+                    "raise `samples` in [fragility]"
+                };
+                result
+                    .warnings
+                    .push(format!("the intervals are wider than `tolerance` allows; {cure}"));
+            }
+            Some(_) | None => {}
         }
         result
     }
@@ -116,24 +125,27 @@ impl<'a> Findings<'a> {
         [Some(fit.median()), Some(fit.dispersion()), self.rate(fit).map(|rate| rate.figure)]
     }
 
-    /// The same, with intervals that cover both readings of the runs with no answer.
+    /// The same, with intervals that cover both readings of doubtful collapses and of runs with no answer.
     fn covering_figures(&self) -> Option<[Option<Figure>; 3]> {
         let mut all = self.figures(self.fit.as_ref()?);
-        for unknown in [false, true].into_iter().filter(|_| self.search.unknown(self.state) > 0) {
-            let other =
-                self.figures(&seismic::Fragility::new(self.search, self.state, Some(unknown))?);
+        for reading in
+            [Reading::Mild, Reading::Harsh].into_iter().filter(|_| self.has_unclear_runs())
+        {
+            let other = self.figures(&seismic::Fragility::new(self.search, self.state, reading)?);
             all = std::array::from_fn(|rank| Some(all[rank]?.covering(other[rank]?)));
         }
         Some(all)
     }
 
+    fn has_unclear_runs(&self) -> bool {
+        self.search.unknown(self.state) + self.search.doubtful_collapses(self.state) > 0
+    }
+
     fn worst(&self, figures: [Option<Figure>; 3]) -> Option<Shortfall> {
         let tolerance = self.study.analysis.settings.tolerance;
         let each = figures.into_iter().zip(ALLOWED).filter_map(|(figure, allowed)| {
-            figure.map(|figure| Shortfall {
-                ratio: figure.spread() / (allowed * tolerance),
-                from_brackets: figure.from_brackets,
-            })
+            figure
+                .map(|figure| Shortfall { ratio: figure.spread() / (allowed * tolerance), figure })
         });
         each.max_by(|a, b| a.ratio.total_cmp(&b.ratio))
     }
@@ -214,7 +226,7 @@ impl<'a> Findings<'a> {
                 resurrected > 0,
                 format!(
                     "in {resurrected} of {all} cases the structure reached this state, and yet withstood a higher intensity. \
-                 The lowest one found counts as its capacity, and there may be lower ones"
+                 The lowest one found counts as its capacity, and the intervals allow for lower ones"
                 ),
             ),
             (

@@ -7,7 +7,7 @@ use betapoint_common::fragility::Fragility;
 use betapoint_common::study::Seismic;
 use betapoint_reliability::Unresolved;
 use betapoint_reliability::seismic::Search;
-use findings::{Findings, Shortfall};
+use findings::{FROM_GAPS, Findings, Shortfall};
 use indexmap::IndexMap;
 use runs::Runs;
 
@@ -74,8 +74,10 @@ pub async fn analyse(context: Context<'_>, seismic: &Seismic) -> IndexMap<String
     states.into_iter().enumerate().map(conclude).collect()
 }
 
-fn refine(search: &mut Search, state: usize, Shortfall { ratio, from_brackets }: Shortfall) {
-    if from_brackets > FROM_BRACKETS {
+fn refine(search: &mut Search, state: usize, Shortfall { ratio, figure }: Shortfall) {
+    if figure.from_gaps > FROM_GAPS {
+        search.look_below(state);
+    } else if figure.from_brackets > FROM_BRACKETS {
         search.narrow(state);
     } else {
         let growth = (1.1 * ratio * ratio).min(MOST_GROWTH);

@@ -117,13 +117,20 @@ impl Runs<'_> {
         let Staged { problem, mut table, .. } = staged;
         let has_collapsed = run.is_none() && self.is_collapse(is_explained);
         run.iter().for_each(|run| problem.set_run(&mut table, 0, run));
-        let mut fails = |g: &Quantity| match run {
-            None if !g.outputs.is_empty() => has_collapsed.then_some(true),
-            Some(_) | None => Response::of(problem.evaluate(g, &mut table)[0]).fails(),
+        let evaluate = |g: &Quantity| match run {
+            None if !g.outputs.is_empty() => (f64::NAN, has_collapsed.then_some(true)),
+            Some(_) | None => {
+                let margin = problem.evaluate(g, &mut table)[0];
+                (margin, Response::of(margin).fails())
+            }
         };
-        let parts: Vec<Option<bool>> = problem.limit_states.values().map(&mut fails).collect();
+        let (margins, parts): (Vec<f64>, Vec<Option<bool>>) =
+            problem.limit_states.values().map(evaluate).unzip();
+        let of_state =
+            |state: &Event| state.system.parts.iter().map(|&part| margins[part]).collect();
         let reached = self.states.iter().map(|state| is_reached(&state.system, &parts));
         Damage::new(reached.collect(), has_collapsed)
+            .with_margins(self.states.iter().map(of_state).collect())
     }
 }
 

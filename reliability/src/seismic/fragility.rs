@@ -5,13 +5,17 @@
 //! that between the records is what their small number leaves uncertain.
 
 use super::bracket::{Bracket, Normal};
+use super::gaps::Gap;
 use super::search::Search;
+use super::trial::Reading;
 use crate::Polyline;
 use crate::interval::{Z, student};
 
 const DISPERSIONS: [f64; 2] = [0.01, 3.0];
 /// The points in each bracket at which the hazard is read.
 const POINTS: u32 = 8;
+/// An interval allows for so many deviations of a sum of rare changes, whose tail is long.
+const RARE: f64 = 3.0;
 
 /// A positive figure, with its 95% intervals.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,6 +29,8 @@ pub struct Figure {
     pub among_records: Option<[f64; 2]>,
     /// The share of the calculation's variance that narrower brackets would remove.
     pub from_brackets: f64,
+    /// The share of the interval's width that allows for damage hidden below the brackets.
+    pub from_gaps: f64,
 }
 
 impl Figure {
@@ -64,19 +70,21 @@ pub struct Fragility<'a> {
     fit: Normal,
     /// Each capacity's own.
     each: Vec<Normal>,
+    /// Where each may lie instead.
+    gaps: Vec<Vec<Gap>>,
 }
 
 impl<'a> Fragility<'a> {
-    /// That of `state`, where a run with no answer counts as `unknown` says. `None` unless some run has
-    /// reached it and some has not.
-    pub fn new(search: &'a Search, state: usize, unknown: Option<bool>) -> Option<Self> {
-        let brackets = search.brackets(state, unknown);
+    /// That of `state`. `None` unless some run has reached it and some has not.
+    pub fn new(search: &'a Search, state: usize, reading: Reading) -> Option<Self> {
+        let brackets = search.brackets(state, reading);
         let is_bounded = brackets.iter().any(|own| own.safe.is_finite())
             && brackets.iter().any(|own| own.failing.is_finite());
         let fit = is_bounded.then(|| search.start().fitted(&brackets, DISPERSIONS))?;
         Some(Self {
             search,
             each: brackets.iter().map(|&bracket| fit.within(bracket)).collect(),
+            gaps: search.gaps(state, &brackets),
             brackets,
             fit,
         })
@@ -88,6 +96,7 @@ impl<'a> Fragility<'a> {
         self.figure(
             self.fit.mean.exp(),
             self.each.iter().map(|own| [gain * own.mean, gain * own.deviation]),
+            |level| gain * level,
         )
     }
 
@@ -103,7 +112,9 @@ impl<'a> Fragility<'a> {
                 scale * own.deviation * (2.0 * distance).hypot(own.deviation),
             ]
         };
-        self.figure(self.fit.deviation, self.each.iter().map(square))
+        self.figure(self.fit.deviation, self.each.iter().map(square), |level| {
+            square(&Normal { mean: level, deviation: 0.0 })[0]
+        })
     }
 
     /// The mean of the `hazard` at the capacities. That has the logarithms of the intensity and of its
@@ -127,8 +138,11 @@ impl<'a> Fragility<'a> {
             each.push([mean, (square - mean * mean).max(0.0).sqrt()]);
         }
         let total: f64 = each.iter().map(|[mean, _]| mean).sum();
-        let figure =
-            self.figure(total / count, each.iter().map(|own| own.map(|rate| rate * count / total)));
+        let figure = self.figure(
+            total / count,
+            each.iter().map(|own| own.map(|rate| rate * count / total)),
+            |level| hazard.extended(level).exp() * count / total,
+        );
         Rate { figure, beyond_hazard: beyond / total, below_range: below / total }
     }
 
@@ -163,17 +177,46 @@ impl<'a> Fragility<'a> {
         (1.0 - missing).max(0.05).recip()
     }
 
-    /// `value`, whose logarithm errs as the mean of the trials' `influences` does.
-    fn figure(&self, value: f64, influences: impl Iterator<Item = [f64; 2]>) -> Figure {
+    /// `value`, whose logarithm errs as the mean of the trials' `influences` does. A capacity has the
+    /// influence `at` its level.
+    fn figure(
+        &self,
+        value: f64,
+        influences: impl Iterator<Item = [f64; 2]>,
+        at: impl Fn(f64) -> f64,
+    ) -> Figure {
         let Errors { calculation, records, from_brackets } = self.errors(influences);
-        let around =
-            |half_width: f64| [-1.0, 1.0].map(|side| value * (side * half_width.min(20.0)).exp());
+        let hidden = self.hidden(at);
+        let scaled = |logarithm: f64| value * logarithm.clamp(-20.0, 20.0).exp();
+        let [down, up] =
+            hidden.map(|Shift { mean, variance }| mean + calculation.hypot(RARE * variance.sqrt()));
         Figure {
             value,
-            interval: around(calculation),
-            among_records: records.map(around),
+            interval: [-down, up].map(scaled),
+            among_records: records.map(|half_width| [-half_width, half_width].map(scaled)),
             from_brackets,
+            from_gaps: 1.0 - 2.0 * calculation / (down + up),
         }
+    }
+
+    /// How far damage below the brackets may move the mean of their influences down, and how far up.
+    fn hidden(&self, at: impl Fn(f64) -> f64) -> [Shift; 2] {
+        let mut shifts = [Shift::default(); 2];
+        for (gaps, bracket) in self.gaps.iter().zip(&self.brackets) {
+            // Only the lowest damage counts.
+            let mut is_clear = 1.0;
+            for gap in gaps {
+                let (chance, change) = (
+                    is_clear * gap.chance,
+                    (at(gap.level) - at(bracket.safe)) / self.brackets.len() as f64,
+                );
+                let shift = &mut shifts[usize::from(change > 0.0)];
+                shift.mean += chance * change.abs();
+                shift.variance += chance * (1.0 - chance) * change * change;
+                is_clear -= chance;
+            }
+        }
+        shifts
     }
 
     /// Those of a mean of `influences`, each a trial's expected value and its deviation within the bracket.
@@ -209,6 +252,13 @@ impl<'a> Fragility<'a> {
             from_brackets: of_brackets / variance,
         }
     }
+}
+
+/// A sum of changes, each of which may or may not happen.
+#[derive(Clone, Copy, Default)]
+struct Shift {
+    mean: f64,
+    variance: f64,
 }
 
 /// Half-widths of 95% intervals.

@@ -6,6 +6,7 @@
 
 mod bracket;
 mod fragility;
+mod gaps;
 mod search;
 mod spectrum;
 mod trial;
@@ -14,4 +15,4 @@ pub use bracket::Bracket;
 pub use fragility::{Figure, Fragility, Rate};
 pub use search::{Search, Shot};
 pub use spectrum::spectral_acceleration;
-pub use trial::Damage;
+pub use trial::{Damage, Reading};

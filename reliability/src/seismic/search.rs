@@ -4,7 +4,8 @@
 //! takes fewer runs than halving its width.
 
 use super::bracket::{Bracket, Normal};
-use super::trial::{Damage, Guide, Trial};
+use super::gaps::{self, Gap};
+use super::trial::{Damage, Guide, Reading, Run, Trial};
 use crate::random::Seed;
 use crate::{Standard, normal};
 
@@ -25,8 +26,14 @@ const STRAGGLERS: f64 = 0.25;
 /// A trial is given up after so many runs with no answer.
 const MOST_UNKNOWN: usize = 3;
 
-/// No structure that has collapsed stands again at so much more, in logarithms. A solver may.
-const FAR_ABOVE: f64 = 0.4;
+/// At first, a gap below a bracket gets a run if it is expected to raise its trial's rate of damage by
+/// this share, under a hazard with a usual slope.
+const WORTH_A_RUN: f64 = 0.05;
+const HAZARD_SLOPE: f64 = 2.5;
+/// Gaps get a round of their own if they are worth as much as a run for this share of the trials.
+const WORTH_A_ROUND: f64 = 0.2;
+/// A gap is not cut up any further at this length.
+const NARROWEST_GAP: f64 = 0.005;
 /// Stored samples serve a state if this share of their brackets are within so many widths of done.
 const FREE: f64 = 0.9;
 const NEARLY_DONE: f64 = 1.5;
@@ -51,6 +58,8 @@ struct Demand {
     trials: usize,
     /// How much narrower than usual its brackets are wanted.
     fineness: f64,
+    /// The expected rise of a trial's rate for which a gap below its bracket gets a run.
+    worth_a_run: f64,
 }
 
 /// The search so far.
@@ -80,7 +89,7 @@ impl Search {
         let trials = if dimension == 0 { records } else { 2 * pairs * records };
         let mut search = Self {
             records,
-            demands: vec![Demand { trials, fineness: 1.0 }; states],
+            demands: vec![Demand { trials, fineness: 1.0, worth_a_run: WORTH_A_RUN }; states],
             dimension,
             range: range.map(f64::ln),
             seed,
@@ -111,13 +120,18 @@ impl Search {
                 sign * normal::quantile(self.seed.sobol(index, axis))
             });
             let dither = self.seed.branch("dither").sobol(rank, 0) - 0.5;
-            self.trials.push(Trial { record, u, dither, runs: Vec::new(), collapses: Vec::new() });
+            self.trials.push(Trial { record, u, dither, runs: Vec::new() });
         }
     }
 
     /// Asks for brackets of half the width, for `state`.
     pub fn narrow(&mut self, state: usize) {
         self.demands[state].fineness *= 0.5;
+    }
+
+    /// Asks for runs below the brackets of `state` where damage is less likely than before.
+    pub fn look_below(&mut self, state: usize) {
+        self.demands[state].worth_a_run *= 0.2;
     }
 
     /// Begins from `count` earlier runs. `stored` gives those of a record and a sample, each with its
@@ -143,10 +157,11 @@ impl Search {
             self.draw(done + pair);
         }
         for state in 0..self.demands.len() {
-            let width = NEARLY_DONE * self.width(state, &self.brackets(state, None));
+            let width = NEARLY_DONE * self.width(state, &self.brackets(state, Reading::Plain));
             let is_free = |trials: &&[Trial]| {
-                let done =
-                    trials.iter().filter(|trial| !self.is_open(trial.bracket(state, None), width));
+                let done = trials
+                    .iter()
+                    .filter(|trial| !self.is_open(trial.bracket(state, Reading::Plain), width));
                 done.count() as f64 >= FREE * pair as f64
             };
             let further = self.trials[self.demands[state].trials..].chunks_exact(pair);
@@ -167,53 +182,75 @@ impl Search {
                 .collect();
         }
         let mut levels = vec![Vec::<f64>::new(); self.trials.len()];
-        for state in 0..self.demands.len() {
-            let brackets = self.brackets(state, None);
-            let (fit, width) =
-                (self.start().fitted(&brackets, GUIDING), self.width(state, &brackets));
-            let looks_everywhere = self.resurrected(state) as f64 >= COMMON * self.records as f64;
-            let is_open = |bracket: Bracket| self.is_open(bracket, width);
-            // The last few brackets take several runs at once, so that they do not cost rounds.
-            let is_late = (brackets
-                .iter()
-                .filter(|&&bracket| bracket.width() > 2.0 * width && is_open(bracket))
-                .count() as f64)
-                < STRAGGLERS * brackets.len() as f64;
-            for (rank, (trial, &bracket)) in self.trials.iter().zip(&brackets).enumerate() {
-                if trial.runs.iter().filter(|(_, reached)| reached[state].is_none()).count()
-                    >= MOST_UNKNOWN
-                {
-                    continue;
-                }
-                let next = if is_open(bracket) {
-                    trial.next(state, bracket, Guide { fit, width, is_late })
-                } else {
-                    Vec::new()
-                };
-                let below = Some(bracket.safe - BELOW).filter(|level| {
-                    let is_new = trial
-                        .runs
-                        .iter()
-                        .all(|(known, _)| !(-BELOW..=0.5 * BELOW).contains(&(known - level)));
-                    (rank < self.records || looks_everywhere)
-                        && bracket.width() <= 2.0 * width
-                        && *level >= from
-                        && is_new
-                });
-                for level in next.into_iter().chain(below).map(|level| level.clamp(from, to)) {
-                    if levels[rank].iter().all(|other| (other - level).abs() > 0.25 * width) {
-                        levels[rank].push(level);
-                    }
-                }
-            }
-        }
+        (0..self.demands.len()).for_each(|state| self.plan_for(state, &mut levels));
         let shots = levels.into_iter().enumerate().flat_map(|(trial, levels)| {
             levels.into_iter().map(move |level| self.shot(trial, level))
         });
         let is_new = |shot: &Shot| {
-            self.trials[shot.trial].runs.iter().all(|(known, _)| *known != shot.intensity.ln())
+            self.trials[shot.trial].runs.iter().all(|run| run.level != shot.intensity.ln())
         };
         shots.filter(is_new).collect()
+    }
+
+    /// Adds to each trial's `levels` those that `state` wants next.
+    fn plan_for(&self, state: usize, levels: &mut [Vec<f64>]) {
+        let [from, to] = self.range;
+        let brackets = self.brackets(state, Reading::Plain);
+        let (fit, width) = (self.start().fitted(&brackets, GUIDING), self.width(state, &brackets));
+        let looks_everywhere = self.resurrected(state) as f64 >= COMMON * self.records as f64;
+        let is_open = |bracket: Bracket| self.is_open(bracket, width);
+        let is_far = |bracket: Bracket| bracket.width() > 2.0 * width && is_open(bracket);
+        // The last few brackets take several runs at once, so that they do not cost rounds.
+        let is_late = (brackets.iter().filter(|&&bracket| is_far(bracket)).count() as f64)
+            < STRAGGLERS * brackets.len() as f64;
+        let probes = self.probes(state, &brackets, brackets.iter().copied().any(is_open));
+        for (rank, (trial, &bracket)) in self.trials.iter().zip(&brackets).enumerate() {
+            if trial.unknown(state).count() >= MOST_UNKNOWN {
+                continue;
+            }
+            let mut wanted = Vec::new();
+            if is_open(bracket) {
+                wanted = trial.next(state, bracket, Guide { fit, width, is_late });
+            }
+            if !is_far(bracket) {
+                wanted.extend(&probes[rank]);
+            }
+            let below = bracket.safe - BELOW;
+            let is_near = |run: &Run| (-BELOW..=0.5 * BELOW).contains(&(run.level - below));
+            if (rank < self.records || looks_everywhere)
+                && bracket.width() <= 2.0 * width
+                && below >= from
+                && !trial.runs.iter().any(is_near)
+            {
+                wanted.push(below);
+            }
+            for level in wanted.into_iter().map(|level| level.clamp(from, to)) {
+                if levels[rank].iter().all(|other| (other - level).abs() > 0.25 * width) {
+                    levels[rank].push(level);
+                }
+            }
+        }
+    }
+
+    /// The levels in each trial's gaps that are worth a run. Unless a round `is_due` anyway, together
+    /// they must be worth one.
+    fn probes(&self, state: usize, brackets: &[Bracket], is_due: bool) -> Vec<Vec<f64>> {
+        let (least, mut total) = (self.demands[state].worth_a_run, 0.0);
+        let mut probes = vec![Vec::new(); brackets.len()];
+        for (rank, gaps) in self.gaps(state, brackets).into_iter().enumerate() {
+            for gap in gaps {
+                let worth =
+                    gap.chance * (HAZARD_SLOPE * (brackets[rank].safe - gap.level)).exp_m1();
+                if worth > least && gap.length() > NARROWEST_GAP {
+                    probes[rank].push(gap.probe());
+                    total += worth;
+                }
+            }
+        }
+        if !is_due && total < WORTH_A_ROUND * least * brackets.len() as f64 {
+            probes.iter_mut().for_each(Vec::clear);
+        }
+        probes
     }
 
     /// Takes note of what `shot` has shown.
@@ -221,46 +258,45 @@ impl Search {
         self.trials[shot.trial].tell(shot.intensity, damage);
     }
 
-    fn trials_of(&self, state: usize) -> impl Iterator<Item = &Trial> {
-        self.trials.iter().take(self.demands[state].trials)
+    fn trials_of(&self, state: usize) -> &[Trial] {
+        &self.trials[..self.demands[state].trials]
     }
 
-    /// Each trial's bracket for `state`. A run with no answer counts as `unknown` says.
-    pub fn brackets(&self, state: usize, unknown: Option<bool>) -> Vec<Bracket> {
-        self.trials_of(state).map(|trial| trial.bracket(state, unknown)).collect()
+    /// Each trial's bracket for `state`.
+    pub fn brackets(&self, state: usize, reading: Reading) -> Vec<Bracket> {
+        self.trials_of(state).iter().map(|trial| trial.bracket(state, reading)).collect()
+    }
+
+    /// Where each trial may reach `state` below its own of the `brackets`.
+    pub(super) fn gaps(&self, state: usize, brackets: &[Bracket]) -> Vec<Vec<Gap>> {
+        gaps::find(state, self.trials_of(state), brackets, self.range[0])
     }
 
     /// The trials that have reached `state`, and yet have not at a higher intensity.
     pub fn resurrected(&self, state: usize) -> usize {
-        let is_so =
-            |trial: &&Trial| trial.withstands_above(state, trial.bracket(state, None).failing);
-        self.trials_of(state).filter(is_so).count()
+        let withstood = |trial: &Trial| {
+            trial.withstood_above(state, trial.bracket(state, Reading::Plain).failing)
+        };
+        self.trials_of(state).iter().filter_map(withstood).count()
     }
 
     /// The trials that have collapsed, and yet have not reached `state` at a far higher intensity.
     pub fn doubtful_collapses(&self, state: usize) -> usize {
-        let is_so = |trial: &&Trial| {
-            trial.collapses.iter().any(|level| trial.withstands_above(state, level + FAR_ABOVE))
-        };
-        self.trials_of(state).filter(is_so).count()
+        let is_so =
+            |trial: &&Trial| trial.runs.iter().any(|run| trial.is_doubtful_collapse(state, run));
+        self.trials_of(state).iter().filter(is_so).count()
     }
 
     /// Whether some runs have reached `state`, and all of those by collapsing.
     pub fn is_reached_only_by_collapse(&self, state: usize) -> bool {
-        let mut collapsed = self
-            .trials_of(state)
-            .flat_map(|trial| {
-                let reaching = trial.runs.iter().filter(move |run| run.1[state] == Some(true));
-                reaching.map(|(level, _)| trial.collapses.contains(level))
-            })
-            .peekable();
-        collapsed.peek().is_some() && collapsed.all(|has_collapsed| has_collapsed)
+        let runs = self.trials_of(state).iter().flat_map(|trial| &trial.runs);
+        let mut reaching = runs.filter(|run| run.reached(state) == Some(true)).peekable();
+        reaching.peek().is_some() && reaching.all(|run| run.has_collapsed())
     }
 
     /// The runs that have no answer for `state`.
     pub fn unknown(&self, state: usize) -> usize {
-        let runs = self.trials_of(state).flat_map(|trial| &trial.runs);
-        runs.filter(|(_, reached)| reached[state].is_none()).count()
+        self.trials_of(state).iter().flat_map(|trial| trial.unknown(state)).count()
     }
 
     fn is_open(&self, bracket: Bracket, width: f64) -> bool {

@@ -5,20 +5,61 @@ use crate::Standard;
 
 /// A late bracket is cut into up to so many parts.
 const MOST_PARTS: f64 = 4.0;
+/// No structure that has collapsed stands again at so much more, in logarithms. A solver may.
+const FAR_ABOVE: f64 = 0.4;
 
 /// What a run has shown.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Damage {
     reached: Vec<Option<bool>>,
     has_collapsed: bool,
+    margins: Vec<Vec<f64>>,
 }
 
 impl Damage {
     /// Whether it has `reached` each damage state, where that is known, and whether the solver's
     /// failure was taken for a collapse.
     pub fn new(reached: Vec<Option<bool>>, has_collapsed: bool) -> Self {
-        Self { reached, has_collapsed }
+        Self { reached, has_collapsed, margins: Vec::new() }
     }
+
+    /// The same, with the values of each damage state's limit states. They show how nearly it was reached.
+    pub fn with_margins(self, margins: Vec<Vec<f64>>) -> Self {
+        Self { margins, ..self }
+    }
+
+    pub(super) fn margins(&self, state: usize) -> &[f64] {
+        self.margins.get(state).map_or(&[], Vec::as_slice)
+    }
+}
+
+pub(super) struct Run {
+    /// The logarithm of its intensity.
+    pub level: f64,
+    pub damage: Damage,
+}
+
+impl Run {
+    pub fn reached(&self, state: usize) -> Option<bool> {
+        self.damage.reached[state]
+    }
+
+    pub fn has_collapsed(&self) -> bool {
+        self.damage.has_collapsed
+    }
+}
+
+/// How to take the runs that leave it open whether they reached a damage state.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Reading {
+    /// A run with no answer is left out.
+    #[default]
+    Plain,
+    /// It has reached the state.
+    Harsh,
+    /// It has not, and a collapse is left out if a far stronger run did not reach the state.
+    Mild,
 }
 
 pub(super) struct Trial {
@@ -26,10 +67,8 @@ pub(super) struct Trial {
     pub u: Standard,
     /// From -½ to ½. Trials that all began at one intensity would share their errors.
     pub dither: f64,
-    /// The logarithm of each run's intensity, and whether it reached each damage state, if that is known.
-    pub runs: Vec<(f64, Vec<Option<bool>>)>,
-    /// The logarithms of those intensities at which it has collapsed.
-    pub collapses: Vec<f64>,
+    /// The mildest is first.
+    pub runs: Vec<Run>,
 }
 
 /// How the search stands for one damage state.
@@ -44,24 +83,45 @@ pub(super) struct Guide {
 
 impl Trial {
     pub fn tell(&mut self, intensity: f64, damage: Damage) {
-        self.collapses.extend(damage.has_collapsed.then_some(intensity.ln()));
-        self.runs.push((intensity.ln(), damage.reached));
+        let level = intensity.ln();
+        self.runs.insert(self.runs.partition_point(|run| run.level < level), Run { level, damage });
     }
 
-    /// A run with no answer counts as `unknown` says.
-    pub fn bracket(&self, state: usize, unknown: Option<bool>) -> Bracket {
+    pub fn bracket(&self, state: usize, reading: Reading) -> Bracket {
+        let read = |run: &Run| match reading {
+            Reading::Plain => run.reached(state),
+            Reading::Harsh => run.reached(state).or(Some(true)),
+            Reading::Mild if self.is_doubtful_collapse(state, run) => None,
+            Reading::Mild => run.reached(state).or(Some(false)),
+        };
         let levels = |side: bool| {
-            let runs = self.runs.iter();
-            runs.filter(move |(_, reached)| reached[state].or(unknown) == Some(side))
-                .map(|run| run.0)
+            self.runs.iter().filter(move |run| read(run) == Some(side)).map(|run| run.level)
         };
         let failing = levels(true).fold(f64::INFINITY, f64::min);
         let safe = levels(false).filter(|level| *level < failing).fold(f64::NEG_INFINITY, f64::max);
         Bracket { safe, failing }
     }
 
-    pub fn withstands_above(&self, state: usize, least: f64) -> bool {
-        self.runs.iter().any(|(level, reached)| *level > least && reached[state] == Some(false))
+    /// The highest level above `least` at which it has not reached `state`.
+    pub fn withstood_above(&self, state: usize, least: f64) -> Option<f64> {
+        let highest = self.runs.iter().rfind(|run| run.reached(state) == Some(false));
+        highest.map(|run| run.level).filter(|level| *level > least)
+    }
+
+    /// Whether `run` has collapsed, though a far stronger one has not reached `state`.
+    pub fn is_doubtful_collapse(&self, state: usize, run: &Run) -> bool {
+        run.has_collapsed() && self.withstood_above(state, run.level + FAR_ABOVE).is_some()
+    }
+
+    /// Its runs with no answer for `state`.
+    pub fn unknown(&self, state: usize) -> impl Iterator<Item = &Run> {
+        self.runs.iter().filter(move |run| run.reached(state).is_none())
+    }
+
+    /// The level and the value of each run that has one, for the limit state `part` of `state`.
+    pub fn margins(&self, state: usize, part: usize) -> Vec<[f64; 2]> {
+        let of = |run: &Run| Some([run.level, *run.damage.margins(state).get(part)?]);
+        self.runs.iter().filter_map(of).filter(|[_, margin]| margin.is_finite()).collect()
     }
 
     /// The logarithms of its next intensities for `state`, whose `bracket` is not done.
@@ -72,11 +132,8 @@ impl Trial {
         Guide { fit, width, is_late }: Guide,
     ) -> Vec<f64> {
         let Bracket { safe, failing } = bracket;
-        let unknown = self
-            .runs
-            .iter()
-            .filter(|(level, reached)| reached[state].is_none() && (safe..failing).contains(level))
-            .count();
+        let unknown =
+            self.unknown(state).filter(|run| (safe..failing).contains(&run.level)).count();
         if unknown > 0 || (safe.is_infinite() && failing.is_infinite()) {
             return vec![fit.quantile_within(
                 bracket,

@@ -1,7 +1,9 @@
 use std::f64::consts::{PI, TAU};
 
 use betapoint_reliability::random::Seed;
-use betapoint_reliability::seismic::{Damage, Fragility, Search, Shot, spectral_acceleration};
+use betapoint_reliability::seismic::{
+    Damage, Fragility, Reading, Search, Shot, spectral_acceleration,
+};
 use betapoint_reliability::{Polyline, normal};
 
 use crate::near;
@@ -53,7 +55,7 @@ fn a_suites_fragility_is_found_in_400_runs_and_its_intervals_hold() {
             )]
         });
         assert!(runs <= 400 && rounds <= 8, "{runs} runs in {rounds} rounds");
-        let fit = Fragility::new(&search, 0, None).unwrap();
+        let fit = Fragility::new(&search, 0, Reading::Plain).unwrap();
         for ((figure, truth), allowed) in [fit.median(), fit.dispersion(), fit.rate(&hazard).figure]
             .into_iter()
             .zip(truths)
@@ -70,7 +72,7 @@ fn a_suites_fragility_is_found_in_400_runs_and_its_intervals_hold() {
 fn capacities_beyond_the_range_count_in_the_fit() {
     let mut search = Search::new(20, 1, 1, [0.1, 0.85], 20, Seed(1));
     finish(&mut search, |shot| vec![Some(shot.intensity.ln() > 0.35 * shot.u[0] - 0.3)]);
-    let fit = Fragility::new(&search, 0, None).unwrap();
+    let fit = Fragility::new(&search, 0, Reading::Plain).unwrap();
     near(fit.median().value, (-0.3f64).exp(), 0.02);
     near(fit.dispersion().value, 0.35, 0.06);
 }
@@ -83,5 +85,50 @@ fn failure_below_a_stretch_of_survival_is_the_capacity() {
         vec![Some(above > 0.0 && !(0.25..0.4).contains(&above))]
     });
     assert!(search.resurrected(0) > 0);
-    near(Fragility::new(&search, 0, None).unwrap().median().value, (-0.3f64).exp(), 0.03);
+    near(Fragility::new(&search, 0, Reading::Plain).unwrap().median().value, (-0.3f64).exp(), 0.03);
+}
+
+/// The margin of a response that levels off, and then weaves about its limit.
+fn weaving(structure: u32, record: usize, level: f64) -> f64 {
+    let above = level - of_record(record);
+    let waves = 0.015 * (7.0 * level + 2.4 * record as f64 + f64::from(structure)).sin();
+    1.0 - (3.0 * above + 3.0).exp().min(0.95) - 0.04 * (above + 1.0) - waves
+}
+
+#[test]
+fn a_response_that_weaves_about_its_limit_is_followed_to_its_first_crossing() {
+    let covers = |structure: u32, has_margins: bool| {
+        let first = |record: usize| {
+            let mut levels = (0..4000).map(|step| f64::from(step) / 1000.0 - 2.3);
+            levels.find(|&level| weaving(structure, record, level) <= 0.0).unwrap()
+        };
+        let mut search = Search::new(20, 1, 0, [0.1, 5.0], 1, Seed(1));
+        while let shots @ [_, ..] = &search.plan()[..] {
+            for shot in shots {
+                let margin = weaving(structure, shot.record, shot.intensity.ln());
+                let margins = vec![Vec::from_iter(has_margins.then_some(margin))];
+                search.tell(
+                    shot,
+                    Damage::new(vec![Some(margin <= 0.0)], false).with_margins(margins),
+                );
+            }
+        }
+        let [from, to] = Fragility::new(&search, 0, Reading::Plain).unwrap().median().interval;
+        assert!(to / from < 1.15, "{from} to {to}");
+        (from..=to).contains(&((0..20).map(first).sum::<f64>() / 20.0).exp())
+    };
+    let [with, without] = [true, false]
+        .map(|has_margins| (0..20).filter(|&structure| covers(structure, has_margins)).count());
+    assert!(with >= 18 && without < 10, "{with} with the margins, and {without} without");
+}
+
+#[test]
+fn a_collapse_far_below_a_survival_is_left_out_of_the_mild_reading() {
+    let mut search = Search::new(2, 1, 0, [0.1, 5.0], 1, Seed(1));
+    let runs = [(0.3, false), (0.5, true), (1.0, false), (1.1, true)];
+    search.recall(8, |_, _| {
+        runs.map(|(intensity, fell)| (intensity, Damage::new(vec![Some(fell)], fell))).into()
+    });
+    near(search.brackets(0, Reading::Plain)[0].failing.exp(), 0.5, 1e-9);
+    near(search.brackets(0, Reading::Mild)[0].failing.exp(), 1.1, 1e-9);
 }
