@@ -20,7 +20,12 @@ fn a_first_run_that_fails_stops_at_once_with_its_log_and_folder() {
         project.edit("study.toml", "[model]", "[model]\ntimeout = 1\nfail_if = ['^FATAL']");
         let ended = project.attempt("--jobs 1").expect(1).says(message).says("no licence");
         ended.says("study.campaign/failed/run-1");
-        assert!(project.starts() <= if message == "SIGSEGV" { 5 } else { 2 });
+        // A run that a signal has ended is tried again.
+        assert!(
+            project.starts() <= if message == "SIGSEGV" { 4 } else { 1 },
+            "{message}: {}",
+            project.starts()
+        );
         assert!(project.read("study.campaign/failed/run-1/solve.sh").contains("20.0 - (10.0)"));
     }
 }

@@ -250,13 +250,17 @@ impl Runner for Runs<'_> {
         let Some(solver) = &self.campaign.study.solver else { return Ok(()) };
         let (id, mut outstanding, mut load) = (self.id, inputs.len(), Load::default());
         if let Some(first) = self.set_up.borrow_mut().begin(&inputs) {
-            let solver = solver.clone();
-            self.in_store(move |store, _| stored::forget_failed_start(store, &solver, first))?;
+            let (solver, start) = (solver.clone(), first.clone());
+            self.in_store(move |store, _| stored::forget_failed_start(store, &solver, start))?;
+            self.campaign.hub.tell(move |state| state.begin_with(id, first));
         }
         let (runs, mut is_first_arrival) = (inputs.len(), true);
         self.campaign.hub.tell(move |state| _ = state.want(id, inputs));
         loop {
             let step = self.set_up.borrow_mut().step(self.campaign, solver, outstanding)?;
+            if self.set_up.borrow_mut().has_just_failed() {
+                self.campaign.hub.tell(move |state| state.go_on(id));
+            }
             match step {
                 Step::Probe(probes) => {
                     self.campaign.hub.tell(move |state| state.want_first(id, probes))

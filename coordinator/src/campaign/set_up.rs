@@ -24,6 +24,7 @@ pub struct SetUp {
     asked: HashSet<Inputs>,
     /// How the first run has failed, and its number in the store.
     first_failure: Option<(Failure, u64)>,
+    has_just_failed: bool,
     failures: usize,
     has_succeeded: bool,
     /// The far runs that have not arrived, once they have been asked for.
@@ -51,11 +52,17 @@ impl SetUp {
             Outcome::Failed(failure) => {
                 self.failures += 1;
                 if let Some(id) = id.filter(|_| self.first.as_ref() == Some(&arrival.inputs)) {
-                    self.first_failure = Some((failure.clone(), id));
+                    (self.first_failure, self.has_just_failed) =
+                        (Some((failure.clone(), id)), true);
                 }
             }
         }
         self.probes.as_mut().is_some_and(|probes| probes.remove(&arrival.inputs))
+    }
+
+    /// Whether the first run has failed since this was last asked.
+    pub fn has_just_failed(&mut self) -> bool {
+        std::mem::take(&mut self.has_just_failed)
     }
 
     /// What is to be done, with so many of the round's runs `outstanding`.

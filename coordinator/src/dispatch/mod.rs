@@ -71,6 +71,8 @@ struct Queue {
     /// In the order asked for. Runs that are held or done are dropped when they reach the front.
     waiting: VecDeque<Inputs>,
     load: Load,
+    /// Whether none of them may start for now.
+    is_paused: bool,
 }
 
 /// What is known of a model's runs.
@@ -189,6 +191,11 @@ impl Dispatcher {
         self.models.entry(model.clone()).or_default().shape = shape;
     }
 
+    /// Starts no run for `campaign` while it `is_paused`.
+    pub(crate) fn pause(&mut self, campaign: CampaignId, is_paused: bool) {
+        self.campaigns.get_mut(&campaign).into_iter().for_each(|queue| queue.is_paused = is_paused);
+    }
+
     /// Says how long stored runs of `model` took, oldest first.
     pub fn recall(&mut self, model: &Digest, durations: &[Duration]) {
         let own = &mut self.models.entry(model.clone()).or_default().durations;
@@ -225,7 +232,13 @@ impl Dispatcher {
         self.pardon(&model);
         self.campaigns.insert(
             campaign,
-            Queue { model, limits, waiting: VecDeque::new(), load: Load::default() },
+            Queue {
+                model,
+                limits,
+                waiting: VecDeque::new(),
+                load: Load::default(),
+                is_paused: false,
+            },
         );
     }
 

@@ -64,6 +64,7 @@ impl Dispatcher {
         let (&campaign, queue, position) = self
             .campaigns
             .iter()
+            .filter(|(_, queue)| !queue.is_paused)
             .filter(|(_, queue)| queue.load.queued > 0 && worker.health.takes_work(&queue.model))
             .filter(|(_, queue)| {
                 self.may_start(&queue.model) && self.can_run(worker, &queue.model, queue.limits)

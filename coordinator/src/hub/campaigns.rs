@@ -20,6 +20,8 @@ pub struct Subscriber {
     obstacle: Option<Obstacle>,
     /// Whether it wants the solver's new outcome of a stored run.
     is_repeating: bool,
+    /// The run whose failure may end it.
+    first: Option<Inputs>,
 }
 
 impl State {
@@ -33,7 +35,15 @@ impl State {
         let (model, (load, obstacle, is_repeating)) = (workload.model.clone(), Default::default());
         self.campaigns.insert(
             id,
-            Subscriber { model: model.clone(), handling, updates, load, obstacle, is_repeating },
+            Subscriber {
+                model: model.clone(),
+                handling,
+                updates,
+                load,
+                obstacle,
+                is_repeating,
+                first: None,
+            },
         );
         self.handle(Event::Opened(id, workload));
         self.gather_handling(model);
@@ -65,6 +75,30 @@ impl State {
         self.dispatcher.shape(&model, Shape { tasks: handling.tasks(), memory: handling.memory });
         let json = serde_json::to_string(&handling).unwrap_or_default();
         self.handlings.insert(model, (handling, json));
+    }
+
+    /// If the run `first` fails, the campaign gets no more runs until it says to [`State::go_on`].
+    pub fn begin_with(&mut self, id: CampaignId, first: Inputs) {
+        if let Some(campaign) = self.campaigns.get_mut(&id) {
+            campaign.first = Some(first);
+        }
+    }
+
+    /// Pauses those of the `campaigns` that have begun with the `failed` run.
+    pub(super) fn pause_after(&mut self, failed: &Inputs, campaigns: &[CampaignId]) {
+        for id in campaigns {
+            let first = self
+                .campaigns
+                .get_mut(id)
+                .and_then(|own| own.first.take_if(|first| first == failed));
+            if first.is_some() {
+                self.dispatcher.pause(*id, true);
+            }
+        }
+    }
+
+    pub fn go_on(&mut self, id: CampaignId) {
+        self.dispatcher.pause(id, false);
     }
 
     /// Answers from the store what it can, and has the rest run. Gives their number.

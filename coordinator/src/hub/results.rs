@@ -67,7 +67,7 @@ impl State {
     pub(super) fn commit_if_due(&mut self) {
         self.write_results();
         let is_ending = |id: &CampaignId| self.dispatcher.load(*id).queued == 0;
-        // A failure may stop its campaign, and no more runs should start first.
+        // A failure may have paused its campaign.
         let is_awaited = self.results.written.iter().any(|(accepted, _)| {
             matches!(accepted.report.run.outcome, Outcome::Failed(_))
                 || accepted.campaigns.iter().any(is_ending)

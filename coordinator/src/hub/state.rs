@@ -288,6 +288,9 @@ impl State {
                 Command::Abandon(id, key) => self.send(&id, Kind::Abandon((&key).into())),
                 Command::Discard(id, key) => self.send(&id, Kind::Recorded((&key).into())),
                 Command::Record(worker, report, campaigns) => {
+                    if let Outcome::Failed(_) = report.run.outcome {
+                        self.pause_after(&report.run.key.inputs, &campaigns);
+                    }
                     self.results.accepted.push(Accepted { worker, report, campaigns })
                 }
                 Command::Evict(id) => {
