@@ -95,13 +95,17 @@ pub fn curves_csv(all: &IndexMap<String, Fragility>) -> io::Result<Vec<u8>> {
 
 /// The capacities, with a row for each damage state, record and sample of the structure.
 pub fn capacities_csv(all: &IndexMap<String, Fragility>) -> io::Result<Vec<u8>> {
-    let capacities = all.iter().flat_map(|(name, fragility)| {
-        fragility.capacities.iter().map(move |capacity| (name, capacity))
+    let rows = all.iter().flat_map(|(name, fragility)| {
+        let records = fragility.capacities.chunk_by(|a, b| a.record == b.record);
+        records.flat_map(|samples| samples.iter().zip(1..)).map(move |(own, sample): (_, u32)| {
+            vec![
+                text(name),
+                text(&own.record),
+                cell(own.withstood),
+                cell(own.reached),
+                sample.to_string(),
+            ]
+        })
     });
-    csv(
-        row(["limit_state", "record", "withstood", "reached"]),
-        capacities.map(|(name, own)| {
-            vec![text(name), text(&own.record), cell(own.withstood), cell(own.reached)]
-        }),
-    )
+    csv(row(["limit_state", "record", "withstood", "reached", "sample"]), rows)
 }

@@ -1,25 +1,25 @@
 //! The runs' folders. Each run finds its own empty, under a name that no other has had.
 //!
-//! Making and removing a folder and two logs costs as much as a very quick solver does. So the folder of
+//! Making and removing a folder, two logs and the inputs' file costs as much as a very quick solver does. So the folder of
 //! such a run is cleared and renamed for the next. One that has taken longer might have left a process on
 //! another machine, which could still write there.
 
 use std::fs;
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use betapoint_common::model::{STDERR_FILE, STDOUT_FILE};
+use betapoint_common::model::{INPUTS_FILE, STDERR_FILE, STDOUT_FILE};
 
 const VERY_QUICK: Duration = Duration::from_millis(20);
 
 #[derive(Debug, Default)]
 pub struct Folders {
     count: AtomicU64,
-    /// They hold nothing but empty logs.
+    /// They hold nothing but empty logs, and the inputs' file for [`put_inputs`].
     spare: Mutex<Vec<PathBuf>>,
 }
 
@@ -55,14 +55,33 @@ impl Folders {
     }
 }
 
+/// Gives `folder` an inputs' file with that `text`, or else none. It takes the place of any earlier run's.
+pub fn put_inputs(folder: &Path, text: Option<String>) -> io::Result<()> {
+    let path = folder.join(INPUTS_FILE);
+    // Emptying it first would free its block, and ext4 would then flush the new one.
+    let overwrite = |text: &String| {
+        let mut file = fs::File::options().write(true).create(true).truncate(false).open(&path)?;
+        file.write_all(text.as_bytes())?;
+        let length = text.len() as u64;
+        if file.metadata()?.len() > length { file.set_len(length) } else { Ok(()) }
+    };
+    match text {
+        Some(text) => overwrite(&text),
+        None if path.exists() => fs::remove_file(path),
+        None => Ok(()),
+    }
+}
+
 /// Fails if it holds a folder.
 fn clear(folder: &Path) -> io::Result<()> {
     for entry in folder.read_dir()? {
         let entry = entry?;
         let is_log = [STDOUT_FILE, STDERR_FILE].iter().any(|log| entry.file_name() == *log);
-        let is_blank =
-            |about: fs::Metadata| about.is_file() && about.len() == 0 && about.nlink() == 1;
-        if !(is_log && is_blank(entry.metadata()?)) {
+        let is_reusable = |about: fs::Metadata| {
+            let is_own = about.is_file() && about.nlink() == 1 && about.mode() & 0o600 == 0o600;
+            is_own && (!is_log || about.len() == 0)
+        };
+        if !((is_log || entry.file_name() == INPUTS_FILE) && is_reusable(entry.metadata()?)) {
             fs::remove_file(entry.path())?;
         }
     }
@@ -94,6 +113,20 @@ mod tests {
             folders.take_back(folder);
             let next = folders.take(scratch.path());
             assert!(!file.exists() && next.path.read_dir().into_iter().flatten().count() == 0);
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn an_earlier_runs_inputs_are_replaced_or_removed() -> io::Result<()> {
+        let (scratch, folders) = (tempfile::tempdir()?, Folders::default());
+        for text in [Some("a long first text"), Some("short"), None] {
+            let mut folder = folders.take(scratch.path());
+            fs::create_dir_all(&folder.path)?;
+            put_inputs(&folder.path, text.map(Into::into))?;
+            assert_eq!(fs::read_to_string(folder.path.join(INPUTS_FILE)).ok().as_deref(), text);
+            folder.taken = Instant::now();
+            folders.take_back(folder);
         }
         Ok(())
     }

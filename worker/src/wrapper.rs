@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use betapoint_common::handling::Handling;
 use betapoint_common::model::{
-    INPUTS_FILE, InnerPath, Interface, Limits, Model, Protocol, RECORD, Template, TemplateError,
-    groups, is_element,
+    InnerPath, Interface, Limits, Model, Protocol, RECORD, Template, TemplateError, groups,
+    is_element,
 };
 use betapoint_common::remarks::Doubt;
 use betapoint_common::run::{Outputs, RunKey};
@@ -24,7 +24,7 @@ use crate::loans::{Loan, Spares};
 use crate::programs::Programs;
 use crate::record::Record;
 use crate::repeats::Crashes;
-use crate::{Fault, calculix, evidence};
+use crate::{Fault, calculix, evidence, folders};
 
 /// A run that is to be made.
 #[derive(Debug)]
@@ -129,6 +129,8 @@ impl Wrapper {
                 .map_err(|error| StageError::Template(name.into(), error))
         };
         fs::create_dir_all(folder)?;
+        let has_inputs = self.model.json_inputs && self.model.function.is_none();
+        folders::put_inputs(folder, has_inputs.then(|| self.inputs_as_json(inputs)))?;
         for (rank, (file, template)) in self.model.files.iter().zip(&self.templates).enumerate() {
             let is_loaded =
                 self.model.function.as_ref().is_some_and(|function| function.file == file.path);
@@ -154,9 +156,6 @@ impl Wrapper {
             loans.extend(is_lent.then(|| Loan::new(rank, path)).transpose()?);
         }
         record.iter().try_for_each(|record| record.write_values(folder))?;
-        if self.model.json_inputs && self.model.function.is_none() {
-            fs::write(folder.join(INPUTS_FILE), self.inputs_as_json(inputs))?;
-        }
         if let Some(interface) = self.dakota() {
             fs::write(
                 folder.join(dakota::PARAMETERS_FILE),
@@ -197,7 +196,7 @@ impl Wrapper {
         Ok(launches)
     }
 
-    /// The content of [`INPUTS_FILE`].
+    /// The content of the inputs' file.
     pub fn inputs_as_json(&self, inputs: &[f64]) -> String {
         let fields = Record::of(&self.model, inputs).as_ref().map(Record::fields);
         let entry = |(name, range): (&str, std::ops::Range<usize>)| {

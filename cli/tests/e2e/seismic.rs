@@ -75,6 +75,7 @@ fn two_damage_states_have_their_closed_forms_and_resume() {
         ),
         (122, "motions/quake 1.txt")
     );
+    assert_eq!(project.table("capacities.csv")[3]["sample"], "4");
     let report = project.betapoint("report study.toml").says("The fragility curve");
     report.says("The capacities").says("The hazard curve").says("Which intensities make the risk");
 }

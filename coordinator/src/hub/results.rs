@@ -17,7 +17,7 @@ use crate::store::StoreError;
 use crate::{Arrival, Stop};
 
 /// The shortest time between two waits for the disk, while runs are waiting for workers.
-const BETWEEN_SYNCS: Duration = Duration::from_millis(40);
+const BETWEEN_SYNCS: Duration = Duration::from_millis(100);
 
 /// How often the hub looks whether such a wait is over.
 const GLANCE: Duration = Duration::from_millis(5);

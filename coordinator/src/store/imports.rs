@@ -33,7 +33,7 @@ impl Store {
     }
 
     pub(super) fn insert_imported(&mut self, runs: &[Run]) -> Result<usize, StoreError> {
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let (transaction, mut added) = (self.connection.unchecked_transaction()?, 0);
         let mut insert = transaction.prepare(&format!(
             "INSERT INTO imports (id, model, inputs, failed, outcome, attempts, seconds, worker, checksum)
@@ -77,7 +77,7 @@ impl Store {
 
     /// Removes every imported run, and gives their numbers.
     pub fn forget_imported(&mut self) -> Result<Vec<u64>, StoreError> {
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let mut delete = self.connection.prepare("DELETE FROM imports RETURNING id")?;
         let ids = delete.query_map([], |row| row.get(0).map(|id: i64| id as u64))?;
         Ok(ids.collect::<Result<_, _>>()?)

@@ -24,7 +24,7 @@ impl Store {
         points: Vec<Inputs>,
         nearness: &Nearness,
     ) -> Result<Vec<Inputs>, StoreError> {
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let (id, transaction) = (self.id_of(model), self.connection.unchecked_transaction()?);
         let recorded = |point: Inputs| -> Result<Inputs, StoreError> {
             let values = point.values();
@@ -60,7 +60,7 @@ impl Store {
         {
             return Ok(number as u64);
         }
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         Ok(self.connection.prepare_cached(ADD_POINT)?.insert(values)? as u64)
     }
 
@@ -83,7 +83,7 @@ impl Store {
         key: &str,
         text: &str,
     ) -> Result<(), StoreError> {
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let values = params![self.id_of(model), key, text, checksum(model, key.as_bytes(), text)];
         self.connection.execute(
             "INSERT OR REPLACE INTO notes (model, key, text, checksum) VALUES (?, ?, ?, ?)",

@@ -11,6 +11,7 @@ mod salvage;
 mod schema;
 mod upkeep;
 
+use std::cell::Cell;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -21,7 +22,7 @@ use betapoint_common::run::{Inputs, Outcome, Run, RunKey, StoredRun};
 pub use lock::is_in_use;
 pub(crate) use lock::{Claim, host};
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Row, params};
+use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Row, Transaction, params};
 pub use salvage::salvage;
 
 /// The store's name in a campaign's folder.
@@ -122,6 +123,8 @@ pub struct Store {
     /// In the order of their first use.
     models: indexmap::IndexMap<Digest, (i64, Model)>,
     lock: lock::Lock,
+    /// Whether a commit leaves the wait for the disk to [`Store::sync`].
+    defers_syncs: Cell<bool>,
 }
 
 /// A connection that closes without a checkpoint, if its lock has been lost.
@@ -173,6 +176,7 @@ impl Store {
             log: copies::log_of(path),
             models,
             lock,
+            defers_syncs: Cell::new(false),
         })
     }
 
@@ -197,7 +201,7 @@ impl Store {
 
     /// Makes `model` the one in use.
     pub fn begin(&mut self, model: &Model) -> Result<History, StoreError> {
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let digest = model.digest();
         let last = "SELECT id, (SELECT count(*) FROM runs WHERE model = models.id) FROM \
             models ORDER BY last_used DESC LIMIT 1";
@@ -260,10 +264,26 @@ impl Store {
         runs: impl IntoIterator<Item = &'a Run>,
     ) -> Result<Vec<StoredRun>, StoreError> {
         self.lock.confirm()?;
-        self.connection.execute_batch("PRAGMA synchronous = NORMAL")?;
-        let stored = self.add(runs);
-        self.connection.execute_batch("PRAGMA synchronous = FULL")?;
-        stored
+        self.defer_syncs(true)?;
+        self.add(runs.into_iter().collect())
+    }
+
+    /// Makes sure that this is still the owner, and that the next commit waits for the disk.
+    fn prepare_to_write(&self) -> Result<(), StoreError> {
+        self.lock.confirm()?;
+        self.defer_syncs(false)
+    }
+
+    fn defer_syncs(&self, defers: bool) -> Result<(), StoreError> {
+        if self.defers_syncs.get() != defers {
+            self.connection.pragma_update(
+                None,
+                "synchronous",
+                if defers { "NORMAL" } else { "FULL" },
+            )?;
+            self.defers_syncs.set(defers);
+        }
+        Ok(())
     }
 
     /// What makes all that has been written so far durable, on any thread. Only if that succeeds may
@@ -279,13 +299,12 @@ impl Store {
         }
     }
 
-    fn add<'a>(
-        &self,
-        runs: impl IntoIterator<Item = &'a Run>,
-    ) -> Result<Vec<StoredRun>, StoreError> {
-        let transaction = self.connection.unchecked_transaction()?;
+    fn add(&self, runs: Vec<&Run>) -> Result<Vec<StoredRun>, StoreError> {
+        // A lone statement commits itself, and sooner.
+        let transaction =
+            (runs.len() > 1).then(|| self.connection.unchecked_transaction()).transpose()?;
         let mut stored = Vec::new();
-        let mut insert = transaction.prepare_cached(&format!(
+        let mut insert = self.connection.prepare_cached(&format!(
             "INSERT INTO runs (id, model, inputs, failed, outcome, attempts, seconds, worker, checksum)
              VALUES ({NEXT_ID}, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING"
         ))?;
@@ -307,11 +326,12 @@ impl Store {
                 run.worker,
                 sum
             ])?;
-            let new = || StoredRun { id: transaction.last_insert_rowid() as u64, run: run.clone() };
+            let new =
+                || StoredRun { id: self.connection.last_insert_rowid() as u64, run: run.clone() };
             stored.push(if added == 0 { self.find(&run.key)? } else { None }.unwrap_or_else(new));
         }
         drop(insert);
-        transaction.commit()?;
+        transaction.map(Transaction::commit).transpose()?;
         Ok(stored)
     }
 
@@ -332,7 +352,7 @@ impl Store {
 
     /// Removes runs, so that they are run again when they are needed. Gives their numbers.
     pub fn forget(&mut self, selection: &Selection) -> Result<Vec<u64>, StoreError> {
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let (condition, value) = match selection {
             Selection::All => ("?1", 1),
             Selection::Failed => ("failed = ?1", 1),

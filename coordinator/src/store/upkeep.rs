@@ -65,7 +65,7 @@ impl Store {
 
     /// Removes `models` with all their runs, and gives the space back.
     pub(crate) fn remove_models(&mut self, models: &[Digest]) -> Result<(), StoreError> {
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let transaction = self.connection.unchecked_transaction()?;
         for id in models.iter().map(|model| self.id_of(model)) {
             for table in ["runs", "imports", "points", "notes"] {
@@ -112,7 +112,7 @@ impl Store {
             );
         }
         drop(query);
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let transaction = self.connection.unchecked_transaction()?;
         stale.iter().try_for_each(|&id| {
             transaction.execute("DELETE FROM runs WHERE id = ?", [id as i64]).map(drop)
@@ -131,7 +131,7 @@ impl Store {
             .unwrap_or_else(|| model.clone());
         self.begin(&copy)?;
         self.begin(model)?;
-        self.lock.confirm()?;
+        self.prepare_to_write()?;
         let (digest, transaction) = (copy.digest(), self.connection.unchecked_transaction()?);
         let (from, to) = (self.id_of(&model.digest()), self.id_of(&digest));
         let mut query = transaction.prepare("SELECT id FROM runs WHERE model = ?")?;

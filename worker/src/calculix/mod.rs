@@ -27,7 +27,8 @@ const MOST_ENTRIES: usize = 20_000;
 /// Whether CalculiX has made the run in `folder`. It is known by its banner, so a script around it
 /// changes nothing.
 pub fn has_run(folder: &Path) -> bool {
-    starts_with(&folder.join(STDOUT_FILE), BANNER)
+    let log = folder.join(STDOUT_FILE);
+    log.metadata().is_ok_and(|about| about.len() > 0) && starts_with(&log, BANNER)
 }
 
 /// Whether `words` stand near the start of the file at `path`.

@@ -8,7 +8,7 @@ mod disk;
 mod process;
 
 use std::collections::BTreeMap;
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -50,12 +50,6 @@ pub(crate) enum Exit {
     NotStarted(String),
     /// However it ended, its folder's disk has been full.
     DiskFull,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-enum Reply {
-    Started(i32),
-    Ended(Exit),
 }
 
 /// Stops a run from another thread.
@@ -107,22 +101,31 @@ pub(crate) struct Keeper {
     process: Child,
     socket: Arc<UnixStream>,
     replies: BufReader<UnixStream>,
+    /// Its standard error, which has each solver's process id. Nothing waits here, so that wakes nobody.
+    started: UnixStream,
 }
 
 impl Keeper {
     /// The worker can talk to the solver over `channel`, which the keeper holds as its standard output.
     pub fn start(program: &Path, scratch: &Path, channel: Option<UnixStream>) -> io::Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
+        let (started, announcer) = UnixStream::pair()?;
+        started.set_nonblocking(true)?;
         let process = Command::new(program)
             .arg0(KEEPER_NAME)
             .env(SCRATCH_VARIABLE, scratch)
             .env_remove("BETAPOINT_ACCESS")
             .stdin(OwnedFd::from(theirs))
             .stdout(channel.map_or_else(Stdio::null, |channel| OwnedFd::from(channel).into()))
-            .stderr(Stdio::null())
+            .stderr(OwnedFd::from(announcer))
             .process_group(0)
             .spawn()?;
-        Ok(Self { process, replies: BufReader::new(ours.try_clone()?), socket: Arc::new(ours) })
+        Ok(Self {
+            process,
+            replies: BufReader::new(ours.try_clone()?),
+            socket: Arc::new(ours),
+            started,
+        })
     }
 
     /// Runs a solver to its end. The keeper is of no more use once `stopper` has been used, or
@@ -136,27 +139,22 @@ impl Keeper {
             send(&self.socket, launch)?;
             state.keeper = Some(self.socket.clone());
         }
-        let mut group = None;
-        let exit = loop {
-            let mut line = String::new();
-            match self
-                .replies
-                .read_line(&mut line)
-                .ok()
-                .and_then(|_| serde_json::from_str(&line).ok())
-            {
-                Some(Reply::Started(pid)) => group = Pid::from_raw(pid),
-                Some(Reply::Ended(exit)) => break Ok(exit),
-                None => {
-                    if let Some(group) = group {
-                        let _ = kill_process_group(group, Signal::KILL);
-                    }
-                    break Err(io::Error::other("the process that watches the solver was killed"));
-                }
-            }
-        };
+        let mut line = String::new();
+        let exit =
+            self.replies.read_line(&mut line).ok().and_then(|_| serde_json::from_str(&line).ok());
+        if let (Some(group), None) = (self.latest_solver(), &exit) {
+            let _ = kill_process_group(group, Signal::KILL);
+        }
         stopper.state().keeper = None;
-        exit
+        exit.ok_or_else(|| io::Error::other("the process that watches the solver was killed"))
+    }
+
+    /// The solver that has been started since this was last asked.
+    fn latest_solver(&mut self) -> Option<Pid> {
+        let mut bytes = [0; 64];
+        let length = self.started.read(&mut bytes).ok()?;
+        let id: u32 = String::from_utf8_lossy(&bytes[..length]).lines().next()?.parse().ok()?;
+        Pid::from_raw(id.try_into().ok()?)
     }
 }
 

@@ -1,10 +1,11 @@
 //! What runs inside a keeper.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -12,11 +13,12 @@ use std::time::{Duration, Instant};
 
 use betapoint_common::model::{STDERR_FILE, STDOUT_FILE};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::{Access, access};
 use rustix::process::{Pid, Signal, WaitOptions, kill_process, kill_process_group, wait};
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
 
 use super::disk::Disk;
-use super::{Exit, Launch, Reply, SCRATCH_VARIABLE, send};
+use super::{Exit, Launch, SCRATCH_VARIABLE, send};
 
 /// Between TERM and KILL: time for a solver to hand back its licence.
 const TIME_TO_QUIT: Duration = Duration::from_millis(500);
@@ -42,14 +44,14 @@ pub fn keep() -> io::Result<()> {
         let exit = match spawn(&launch) {
             Ok(solver) => {
                 // If the worker has died, the closed socket says so next.
-                let _ = send(&socket, &Reply::Started(solver.as_raw_pid()));
+                let _ = io::stderr().write_all(format!("{}\n", solver.as_raw_pid()).as_bytes());
                 watch.supervise(solver, launch.timeout, &mut disk)
             }
             Err(error) => Exit::NotStarted(error.to_string()),
         };
         let exit =
             if exit != Exit::Interrupted && disk.has_been_full() { Exit::DiskFull } else { exit };
-        let _ = send(&socket, &Reply::Ended(exit));
+        let _ = send(&socket, &exit);
     }
     std::env::var_os(SCRATCH_VARIABLE).map_or(Ok(()), std::fs::remove_dir_all)
 }
@@ -77,8 +79,9 @@ fn spawn(launch: &Launch) -> io::Result<Pid> {
     } else {
         Stdio::null()
     };
-    let mut command = Command::new(program);
+    let mut command = Command::new(on_path(program, launch).unwrap_or_else(|| program.into()));
     command
+        .arg0(program)
         .args(arguments)
         .current_dir(&launch.folder)
         .env_remove(SCRATCH_VARIABLE)
@@ -98,6 +101,15 @@ fn spawn(launch: &Launch) -> io::Result<Pid> {
         }
     }
     Err(io::ErrorKind::ExecutableFileBusy.into())
+}
+
+/// The file of `program`, where that is plain to see. Trying to start it in each folder takes longer.
+fn on_path(program: &str, launch: &Launch) -> Option<PathBuf> {
+    let path = launch.env.get("PATH").map(Into::into).or_else(|| std::env::var_os("PATH"))?;
+    let folders = std::env::split_paths(&path)
+        .take_while(|folder| folder.is_absolute() && !program.contains('/'));
+    let mut files = folders.map(|folder| folder.join(program));
+    files.find(|file| access(file, Access::EXEC_OK).is_ok() && file.is_file())
 }
 
 /// Waits on the worker's socket and on signals together.
@@ -131,14 +143,13 @@ impl Watch {
     fn supervise(&mut self, solver: Pid, timeout: Option<Duration>, disk: &mut Disk) -> Exit {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let (exit, running) = loop {
-            if let Some(exit) = reap(solver) {
+            let wake = deadline.into_iter().chain([Instant::now() + disk.pause()]).min();
+            if self.is_told_to_stop(wake) {
+                break (Exit::Interrupted, true);
+            } else if let Some(exit) = reap(solver) {
                 break (exit, false);
             } else if deadline.is_some_and(|deadline| Instant::now() >= deadline) {
                 break (Exit::TimedOut, true);
-            } else if self
-                .is_told_to_stop(deadline.into_iter().chain([Instant::now() + disk.pause()]).min())
-            {
-                break (Exit::Interrupted, true);
             }
             disk.look();
         };

@@ -96,6 +96,9 @@ impl Call<'_> {
                     Reply { code, .. } => wrapper.judge(folder, &Exit::Code(code), limits),
                 }
             }
+            Heard::Ended(Exit::Code(0)) => {
+                Some(format!("{}: Python has ended before the function returned", cause::exited(0)))
+            }
             Heard::Ended(exit) => wrapper.judge(folder, &exit, limits),
         };
         Ok(problem.map_or(Ok(returned), Err))
