@@ -50,18 +50,26 @@ fn seconds(command: &mut Command) -> Result<f64, Error> {
 }
 
 pub fn overhead() -> Result<(), Error> {
-    let mut times = [Vec::new(), Vec::new()];
-    for _ in 0..5 {
+    // A machine's speed drifts, so each ratio is of two timings that follow each other.
+    const PAIRS: usize = 21;
+    let mut pairs = Vec::new();
+    for _ in 0..PAIRS {
         let (folder, mut run) = campaign(2000, SHELL)?;
         let xargs = "seq 2000 | xargs -P2 -I N sh -c 'echo N > y.N'";
-        times[0].push(seconds(Command::new("sh").current_dir(folder.path()).args(["-c", xargs]))?);
-        times[1].push(seconds(run.args(["--jobs", "2"]))?);
+        let xargs = seconds(Command::new("sh").current_dir(folder.path()).args(["-c", xargs]))?;
+        let own = seconds(run.args(["--jobs", "2"]))?;
+        pairs.push([xargs, own, own / xargs]);
     }
-    let [xargs, own] = times.map(|mut times| {
-        times.sort_by(f64::total_cmp);
-        times[2]
+    let [xargs, own, ratios] = [0, 1, 2].map(|column| {
+        let mut values: Vec<f64> = pairs.iter().map(|pair| pair[column]).collect();
+        values.sort_by(f64::total_cmp);
+        values
     });
-    println!("medians of 5: xargs {xargs:.2} s, betapoint {own:.2} s, ratio {:.2}", own / xargs);
+    let [low, middle, high] = [PAIRS / 4, PAIRS / 2, 3 * PAIRS / 4];
+    println!(
+        "medians of {PAIRS}: xargs {:.2} s, betapoint {:.2} s, ratio {:.2} (quartiles {:.2} and {:.2})",
+        xargs[middle], own[middle], ratios[middle], ratios[low], ratios[high]
+    );
     Ok(())
 }
 

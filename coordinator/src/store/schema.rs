@@ -1,6 +1,7 @@
 //! The store's tables, and their versions.
 
 use rusqlite::Connection;
+use rusqlite::config::DbConfig;
 
 use super::{StoreError, journal};
 
@@ -65,6 +66,8 @@ pub const VERSION: usize = MIGRATIONS.len();
 pub fn prepare(connection: &mut Connection) -> Result<(), StoreError> {
     // Under an exclusive lock the write-ahead log needs no shared memory, which NFS and Lustre lack.
     connection.pragma_update(None, "locking_mode", "EXCLUSIVE")?;
+    // Otherwise SQLite compiles a query anew for each value of its parameters.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
     let pragma = |name| connection.pragma_query_value(None, name, |row| row.get::<_, i64>(0));
     let (application, version) = (pragma("application_id")?, pragma("user_version")?);
     if application != APPLICATION_ID && pragma("schema_version")? != 0 {

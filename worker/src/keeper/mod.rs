@@ -5,6 +5,7 @@
 //! left the process group is found and killed.
 
 mod disk;
+mod finder;
 mod process;
 
 use std::collections::BTreeMap;

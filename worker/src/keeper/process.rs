@@ -5,7 +5,6 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -13,11 +12,11 @@ use std::time::{Duration, Instant};
 
 use betapoint_common::model::{STDERR_FILE, STDOUT_FILE};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fs::{Access, access};
 use rustix::process::{Pid, Signal, WaitOptions, kill_process, kill_process_group, wait};
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
 
 use super::disk::Disk;
+use super::finder::Finder;
 use super::{Exit, Launch, SCRATCH_VARIABLE, send};
 
 /// Between TERM and KILL: time for a solver to hand back its licence.
@@ -37,11 +36,11 @@ pub fn keep() -> io::Result<()> {
     }
     let mut watch = Watch::new()?;
     let socket = watch.worker.get_ref().try_clone()?;
-    let mut line = String::new();
+    let (mut line, mut finder) = (String::new(), Finder::default());
     while watch.next_line(&mut line) > 0 {
         let Ok(launch) = serde_json::from_str::<Launch>(&line) else { return Ok(()) };
         let mut disk = Disk::watch(&launch.folder);
-        let exit = match spawn(&launch) {
+        let exit = match spawn(&launch, &mut finder) {
             Ok(solver) => {
                 // If the worker has died, the closed socket says so next.
                 let _ = io::stderr().write_all(format!("{}\n", solver.as_raw_pid()).as_bytes());
@@ -56,7 +55,7 @@ pub fn keep() -> io::Result<()> {
     std::env::var_os(SCRATCH_VARIABLE).map_or(Ok(()), std::fs::remove_dir_all)
 }
 
-fn spawn(launch: &Launch) -> io::Result<Pid> {
+fn spawn(launch: &Launch, finder: &mut Finder) -> io::Result<Pid> {
     let (program, arguments) = launch.command.split_first().ok_or(io::ErrorKind::InvalidInput)?;
     let log = |name: &str| {
         if launch.is_quiet {
@@ -79,7 +78,7 @@ fn spawn(launch: &Launch) -> io::Result<Pid> {
     } else {
         Stdio::null()
     };
-    let mut command = Command::new(on_path(program, launch).unwrap_or_else(|| program.into()));
+    let mut command = Command::new(finder.file_of(program, launch.env.get("PATH")));
     command
         .arg0(program)
         .args(arguments)
@@ -101,15 +100,6 @@ fn spawn(launch: &Launch) -> io::Result<Pid> {
         }
     }
     Err(io::ErrorKind::ExecutableFileBusy.into())
-}
-
-/// The file of `program`, where that is plain to see. Trying to start it in each folder takes longer.
-fn on_path(program: &str, launch: &Launch) -> Option<PathBuf> {
-    let path = launch.env.get("PATH").map(Into::into).or_else(|| std::env::var_os("PATH"))?;
-    let folders = std::env::split_paths(&path)
-        .take_while(|folder| folder.is_absolute() && !program.contains('/'));
-    let mut files = folders.map(|folder| folder.join(program));
-    files.find(|file| access(file, Access::EXEC_OK).is_ok() && file.is_file())
 }
 
 /// Waits on the worker's socket and on signals together.
