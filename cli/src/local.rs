@@ -42,7 +42,7 @@ pub async fn conduct<T: Send + 'static>(
         }
     };
     let worked = match &options {
-        Some(options) => betapoint_worker::work(coordinator.local_channel(), options, stop).await,
+        Some(options) => betapoint_worker::work_by(coordinator.local_route(), options, stop).await,
         None => {
             stop.await;
             Ok(())

@@ -2,6 +2,7 @@
 
 pub mod access;
 mod convert;
+pub mod route;
 
 pub use convert::{Malformed, Report};
 

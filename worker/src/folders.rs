@@ -19,7 +19,7 @@ const VERY_QUICK: Duration = Duration::from_millis(20);
 #[derive(Debug, Default)]
 pub struct Folders {
     count: AtomicU64,
-    /// They hold nothing but empty logs, and the inputs' file for [`put_inputs`].
+    /// They hold nothing but empty logs, and the inputs' file, which staging replaces or removes.
     spare: Mutex<Vec<PathBuf>>,
 }
 
@@ -55,21 +55,23 @@ impl Folders {
     }
 }
 
-/// Gives `folder` an inputs' file with that `text`, or else none. It takes the place of any earlier run's.
-pub fn put_inputs(folder: &Path, text: Option<String>) -> io::Result<()> {
+/// Writes the inputs' file in `folder`, over any earlier run's.
+pub fn put_inputs(folder: &Path, text: &str) -> io::Result<()> {
+    // Emptying it first would cost as much as a new file.
+    let mut file = fs::File::options()
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(folder.join(INPUTS_FILE))?;
+    file.write_all(text.as_bytes())?;
+    let length = text.len() as u64;
+    if file.metadata()?.len() > length { file.set_len(length) } else { Ok(()) }
+}
+
+/// Removes any earlier run's.
+pub fn remove_inputs(folder: &Path) -> io::Result<()> {
     let path = folder.join(INPUTS_FILE);
-    // Emptying it first would free its block, and ext4 would then flush the new one.
-    let overwrite = |text: &String| {
-        let mut file = fs::File::options().write(true).create(true).truncate(false).open(&path)?;
-        file.write_all(text.as_bytes())?;
-        let length = text.len() as u64;
-        if file.metadata()?.len() > length { file.set_len(length) } else { Ok(()) }
-    };
-    match text {
-        Some(text) => overwrite(&text),
-        None if path.exists() => fs::remove_file(path),
-        None => Ok(()),
-    }
+    if path.exists() { fs::remove_file(path) } else { Ok(()) }
 }
 
 /// Fails if it holds a folder.
@@ -123,7 +125,10 @@ mod tests {
         for text in [Some("a long first text"), Some("short"), None] {
             let mut folder = folders.take(scratch.path());
             fs::create_dir_all(&folder.path)?;
-            put_inputs(&folder.path, text.map(Into::into))?;
+            text.map_or_else(
+                || remove_inputs(&folder.path),
+                |text| put_inputs(&folder.path, text),
+            )?;
             assert_eq!(fs::read_to_string(folder.path.join(INPUTS_FILE)).ok().as_deref(), text);
             folder.taken = Instant::now();
             folders.take_back(folder);

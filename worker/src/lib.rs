@@ -28,6 +28,7 @@ use std::pin::pin;
 
 use betapoint_proto::MAX_MESSAGE;
 use betapoint_proto::access::{AccessError, Connection};
+use betapoint_proto::route::{self, Route};
 use betapoint_proto::v1::Hello;
 use betapoint_proto::v1::dispatch_client::DispatchClient;
 pub use inspect::{InspectError, inspect};
@@ -35,7 +36,7 @@ pub use interface::dakota::results as dakota_results;
 pub use keeper::{KEEPER_NAME, keep};
 pub use remote::{Remote, work_remotely};
 
-type Client = DispatchClient<Connection>;
+type Client = DispatchClient<Route>;
 
 /// How a worker uses its machine.
 #[derive(Clone, Debug)]
@@ -101,16 +102,25 @@ pub async fn work(
     options: &Options,
     stop: impl Future<Output = ()>,
 ) -> Result<(), WorkerError> {
+    work_by(route::over(connection), options, stop).await
+}
+
+/// The same, by any `route`.
+pub async fn work_by(
+    route: Route,
+    options: &Options,
+    stop: impl Future<Output = ()>,
+) -> Result<(), WorkerError> {
     let mut jobs = jobs::Jobs::new(options)?;
     let mut session =
-        session::Session::open(client(connection), hello(options), jobs.greeting(), false).await?;
+        session::Session::open(client(route), hello(options), jobs.greeting(), false).await?;
     let ending = session.work(&mut jobs, pin!(stop), None).await;
     session.leave(&mut jobs).await;
     Ok(ending?)
 }
 
-fn client(connection: Connection) -> Client {
-    Client::new(connection).max_decoding_message_size(MAX_MESSAGE)
+fn client(route: Route) -> Client {
+    Client::new(route).max_decoding_message_size(MAX_MESSAGE)
 }
 
 fn host() -> String {

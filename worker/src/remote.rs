@@ -5,6 +5,7 @@ use std::pin::pin;
 use std::time::Duration;
 
 use betapoint_proto::access::{Access, AccessError};
+use betapoint_proto::route;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tonic::{Code, Status};
 
@@ -57,7 +58,7 @@ pub async fn work_remotely(
             (jobs.greeting(), hello.clone(), trouble.as_ref().map_or(Duration::ZERO, |_| RETRY));
         let mut connecting = pin!(async {
             sleep(pause).await;
-            let client = crate::client(Access::load(&remote.access)?.connect().await?);
+            let client = crate::client(route::over(Access::load(&remote.access)?.connect().await?));
             let opened =
                 timeout(GREETING_TIMEOUT, Session::open(client, hello, greeting, true)).await;
             Ok::<_, WorkerError>(opened.map_err(|_| Status::unavailable("it does not answer"))??)

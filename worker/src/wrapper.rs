@@ -130,7 +130,9 @@ impl Wrapper {
         };
         fs::create_dir_all(folder)?;
         let has_inputs = self.model.json_inputs && self.model.function.is_none();
-        folders::put_inputs(folder, has_inputs.then(|| self.inputs_as_json(inputs)))?;
+        if !has_inputs {
+            folders::remove_inputs(folder)?;
+        }
         for (rank, (file, template)) in self.model.files.iter().zip(&self.templates).enumerate() {
             let is_loaded =
                 self.model.function.as_ref().is_some_and(|function| function.file == file.path);
@@ -156,6 +158,9 @@ impl Wrapper {
             loans.extend(is_lent.then(|| Loan::new(rank, path)).transpose()?);
         }
         record.iter().try_for_each(|record| record.write_values(folder))?;
+        if has_inputs {
+            folders::put_inputs(folder, &self.inputs_as_json(inputs))?;
+        }
         if let Some(interface) = self.dakota() {
             fs::write(
                 folder.join(dakota::PARAMETERS_FILE),

@@ -63,6 +63,7 @@ fn an_exception_a_crash_or_a_timeout_costs_one_run() {
     for (trouble, cause, words) in [
         ("raise ValueError('singular')", "exit_code", "model.py\", line 6, in run"),
         ("sys.exit(7)", "exit_code", "exited with code 7"),
+        ("import os; os._exit(0)", "exit_code", "before the function returned"),
         ("ctypes.string_at(0)", "signal", "Segmentation fault"),
         ("time.sleep(600)", "timeout", "timed out"),
         ("return None", "missing_output", "must return a number or a dict, not None"),

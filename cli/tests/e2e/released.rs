@@ -1,5 +1,9 @@
 //! Campaigns that a released betapoint stored. Each must open whole in every later one.
 
+use betapoint_coordinator::Coordinator;
+use betapoint_coordinator::dispatch::Policy;
+use betapoint_proto::v1::FileRequest;
+use betapoint_proto::v1::dispatch_client::DispatchClient;
 use serde_json::Value;
 
 use crate::harness::{Project, copy_folder, near, repository, runs, wait_until};
@@ -127,4 +131,14 @@ fn a_state_folder_keeps_its_finished_running_and_cancelled_campaigns() {
         near(&answers(&result)[0]["pf"], answers(&old)[0]["pf"].as_f64().unwrap(), 0.05);
         assert!(result["evaluations"]["reused"].as_u64().unwrap() >= 12);
     }
+}
+
+#[tokio::test]
+async fn the_channel_through_memory_reaches_the_coordinator() {
+    let project = Project::new("");
+    let coordinator = Coordinator::open(&project.path("state"), Policy::SoleWorker).unwrap();
+    let request = FileRequest { digest: "0".repeat(64) };
+    let refusal =
+        DispatchClient::new(coordinator.local_channel()).fetch_file(request).await.unwrap_err();
+    assert!(refusal.message().contains("has no file"), "{refusal}");
 }

@@ -12,12 +12,14 @@ use std::io;
 
 use betapoint_proto::MAX_MESSAGE;
 use betapoint_proto::access::{Connection, Credentials};
+use betapoint_proto::route::Route;
 use betapoint_proto::v1::dispatch_server::DispatchServer;
 use hyper_util::rt::TokioIo;
 pub use identity::{ACCESS_FILE, WORKER_FILE};
 pub use listen::{Listen, Listening};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::transport::{Endpoint, Server};
+use tower::util::MapErr;
 
 use crate::Coordinator;
 
@@ -38,6 +40,11 @@ impl Coordinator {
             }),
         );
         Credentials::default().on(channel)
+    }
+
+    /// The same calls with no HTTP/2 under them, which costs less for each run.
+    pub fn local_route(&self) -> Route {
+        Route::new(MapErr::new(self.dispatch_service(), |never| match never {}))
     }
 
     fn dispatch_service(&self) -> DispatchServer<dispatch::Service> {

@@ -19,6 +19,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 pub use process::keep;
+use rustix::event::{PollFd, PollFlags, poll};
 use rustix::process::{Pid, Signal, kill_process_group};
 use serde::{Deserialize, Serialize};
 
@@ -141,8 +142,9 @@ impl Keeper {
             state.keeper = Some(self.socket.clone());
         }
         let mut line = String::new();
-        let exit =
-            self.replies.read_line(&mut line).ok().and_then(|_| serde_json::from_str(&line).ok());
+        let exit = read_line(&mut self.replies, &mut line)
+            .ok()
+            .and_then(|_| serde_json::from_str(&line).ok());
         if let (Some(group), None) = (self.latest_solver(), &exit) {
             let _ = kill_process_group(group, Signal::KILL);
         }
@@ -164,6 +166,15 @@ impl Drop for Keeper {
         dismiss(&self.socket);
         let _ = self.process.wait();
     }
+}
+
+/// A plain read would also be woken whenever the other end takes a line.
+fn read_line(socket: &mut BufReader<UnixStream>, line: &mut String) -> io::Result<usize> {
+    if socket.buffer().is_empty() {
+        // If that fails, the read waits instead.
+        let _ = poll(&mut [PollFd::new(socket.get_ref(), PollFlags::IN)], None);
+    }
+    socket.read_line(line)
 }
 
 fn send(mut socket: &UnixStream, message: &impl Serialize) -> io::Result<()> {

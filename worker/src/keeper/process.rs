@@ -1,7 +1,7 @@
 //! What runs inside a keeper.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, BufReader, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -17,7 +17,7 @@ use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGTERM};
 
 use super::disk::Disk;
 use super::finder::Finder;
-use super::{Exit, Launch, SCRATCH_VARIABLE, send};
+use super::{Exit, Launch, SCRATCH_VARIABLE, read_line, send};
 
 /// Between TERM and KILL: time for a solver to hand back its licence.
 const TIME_TO_QUIT: Duration = Duration::from_millis(500);
@@ -127,7 +127,7 @@ impl Watch {
     /// The length of the worker's next line, or 0 if the worker has died.
     fn next_line(&mut self, line: &mut String) -> usize {
         line.clear();
-        self.worker.read_line(line).unwrap_or(0)
+        read_line(&mut self.worker, line).unwrap_or(0)
     }
 
     fn supervise(&mut self, solver: Pid, timeout: Option<Duration>, disk: &mut Disk) -> Exit {
