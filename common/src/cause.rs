@@ -47,7 +47,7 @@ pub enum Cause {
     FailedCheck,
     /// A server answered with an error.
     ServerError,
-    /// Slurm ended its jobs for the memory that they used.
+    /// Slurm or the system ended it for the memory that it used.
     OutOfMemory,
     /// It took longer than a whole job may.
     OutOfTime,
@@ -137,6 +137,14 @@ pub fn out_of_memory(times: u32) -> String {
 /// The same where Slurm has ended only a part of the run, such as an MPI rank.
 pub fn step_out_of_memory() -> String {
     format!("the run took more memory than Slurm allowed; raise `memory` in [model]{AGAIN}")
+}
+
+/// The same where the system has killed the solver.
+pub fn killed_for_memory() -> String {
+    format!(
+        "the run took more memory than was left, and the system killed it; raise `memory` in [model], \
+         or lower --jobs{AGAIN}"
+    )
 }
 
 /// The reason for [`Cause::OutOfTime`], where a job lasts `limit`.

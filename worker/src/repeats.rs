@@ -1,5 +1,6 @@
 //! Whether a failed attempt is made again, and how soon.
 
+use std::fs;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -8,6 +9,7 @@ use betapoint_common::cause::{self, Cause};
 use betapoint_common::run::Failure;
 use betapoint_common::text;
 use regex::Regex;
+use signal_hook::consts::SIGKILL;
 
 /// The pause before the first retry. It doubles up to the longest.
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
@@ -47,6 +49,25 @@ pub fn is_crash(failure: &Failure) -> bool {
     cause.signal().is_some()
         || LOST_NODE.is_match(&failure.log)
         || (!matches!(cause, Cause::Timeout(_)) && DEATH.is_match(&failure.log))
+}
+
+/// How many processes Linux had killed for lack of memory, when a run last crashed.
+#[derive(Debug, Default)]
+pub struct MemoryKills(Option<u64>);
+
+impl MemoryKills {
+    /// Whether that is how an attempt has come to its `failure`. It is known from the second crash on.
+    pub fn explain(&mut self, failure: &Failure) -> bool {
+        is_crash(failure)
+            && self.explain_by(failure, &fs::read_to_string("/proc/vmstat").unwrap_or_default())
+    }
+
+    fn explain_by(&mut self, failure: &Failure, statistics: &str) -> bool {
+        let now = statistics.lines().find_map(|line| line.strip_prefix("oom_kill ")?.parse().ok());
+        let has_risen =
+            std::mem::replace(&mut self.0, now).zip(now).is_some_and(|(before, now)| now > before);
+        has_risen && failure.cause().signal().is_none_or(|signal| signal == SIGKILL)
+    }
 }
 
 /// The pause before the retry with this number, from 0.
@@ -91,6 +112,17 @@ mod tests {
         assert_eq!(cause("srun: error: node2: task 1: Out Of Memory"), Cause::OutOfMemory);
         assert_eq!(cause("ORTE has lost communication with a remote daemon."), Cause::WorkerDied);
         assert_eq!(cause("*ERROR: no convergence"), Cause::Exit(205));
+    }
+
+    #[test]
+    fn a_kill_is_for_memory_if_the_system_has_counted_one() {
+        let failure = |reason: String| Failure { reason, log: String::new() };
+        let (killed, mut kills) = (failure(cause::exited(137)), MemoryKills::default());
+        let explained = [3, 3, 4]
+            .map(|count| kills.explain_by(&killed, &format!("pgfault 9\noom_kill {count}\n")));
+        assert_eq!(explained, [false, false, true]);
+        assert!(!kills.explain_by(&failure(cause::killed(11, "SIGSEGV")), "oom_kill 5"));
+        assert_eq!(failure(cause::killed_for_memory()).cause(), Cause::OutOfMemory);
     }
 
     #[test]

@@ -91,6 +91,7 @@ impl Runner {
     ) -> Result<(Report, Remarks), Unfinished> {
         let (mut tally, mut remarks, mut crashes, mut retries) =
             (Tally::default(), Remarks::default(), 0, 0);
+        let mut memory_kills = repeats::MemoryKills::default();
         loop {
             let (folder, start) = (self.folders.take(self.scratch.path()), Instant::now());
             remarks.programs = wrapper.programs.now();
@@ -110,8 +111,8 @@ impl Runner {
                 }))
             });
             self.tails.end(&task.key);
-            let (outcome, mut files) = (outcome?, Vec::new());
-            match &outcome {
+            let (mut outcome, mut files) = (outcome?, Vec::new());
+            match &mut outcome {
                 Outcome::Succeeded(_) => {
                     wrapper.crashes.count(crashes);
                     remarks.doubts = tally.doubts;
@@ -119,6 +120,7 @@ impl Runner {
                 // The coordinator holds it back, and the other runs with it.
                 Outcome::Failed(failure) if task.handling.refusal(failure).is_some() => {}
                 Outcome::Failed(failure) => {
+                    let is_for_memory = memory_kills.explain(failure);
                     crashes += u32::from(repeats::is_crash(failure));
                     if repeats::is_crash(failure) && !wrapper.crashes.are_its_own(crashes) {
                         continue;
@@ -130,6 +132,9 @@ impl Runner {
                             .ok_or(Unfinished::Interrupted)?;
                         retries += 1;
                         continue;
+                    }
+                    if is_for_memory {
+                        failure.reason = cause::killed_for_memory();
                     }
                     files = evidence::files(&folder.path);
                 }

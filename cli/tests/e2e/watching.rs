@@ -27,7 +27,7 @@ fn a_local_campaign_is_watched_exported_and_followed_while_it_runs() {
     run.signal(Signal::KILL);
     run.wait();
     follower.wait().expect(0);
-    status().expect(0).says("its process has died");
+    status().expect(0).says("failed").says("its process has died");
     project.write("go", "");
     project.run("");
     project
