@@ -55,7 +55,8 @@ pub enum Subject {
     Buckling,
     /// Whether CalculiX has complained, in a log that is not there.
     Log,
-
+    /// Whether the files that a function reads are all a part of its model.
+    Files,
     /// The program of this name.
     Program(String),
 }
@@ -92,7 +93,7 @@ impl Remarks {
         let doubts = self.doubts.iter().filter(|doubt| match &doubt.subject {
             Subject::Output(name) => !handling.settled.contains(name),
             Subject::Collapse(name) => sought.contains(name),
-            Subject::Buckling | Subject::Log | Subject::Program(_) => true,
+            Subject::Buckling | Subject::Log | Subject::Files | Subject::Program(_) => true,
         });
         let changed = self.programs.iter().enumerate().filter_map(|(rank, later)| {
             let first = self.programs[..rank].iter().find(|first| first.name == later.name)?;

@@ -11,7 +11,7 @@ import pickle
 import sys
 import tempfile
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,8 @@ class Packed:
     pickle: Path
     # The user's own modules that it imports as it runs.
     modules: list[Path]
+    # The names of all that it imports so.
+    imports: set[str]
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -81,7 +83,8 @@ def pack(function: Callable[..., Any], folder: Path) -> Packed:
         except Exception as error:
             raise StudyError(
                 f"cannot send the model to the workers: {error}. Open files, locks and "
-                "connections inside the function, not in a variable that it uses"
+                "connections inside the function, not in a variable that it uses. Put what else "
+                "cannot travel, such as a `singledispatch`, in a module that it imports in its body"
             ) from error
     if not path.exists():
         sources = {name: linecache.getlines(name) for name in fingerprint.source_files}
@@ -91,7 +94,20 @@ def pack(function: Callable[..., Any], folder: Path) -> Packed:
             header = {"python": sys.version_info[:2], "sources": sources}
             partial.write_bytes(pickle.dumps(header, protocol=4) + content.getvalue())
             partial.replace(path)
-    return Packed(path, _modules.files_of(fingerprint.imports))
+    return Packed(path, _modules.files_of(fingerprint.imports), fingerprint.imports)
+
+
+def digests(values: Mapping[str, object]) -> tuple[dict[str, str], set[str]]:
+    """Those of the `values` which can be sent, and the modules that they import as they run."""
+    found: dict[str, str] = {}
+    imports: set[str] = set()
+    with _sent_by_value() as packages:
+        for name, value in values.items():
+            fingerprint = Fingerprint(_Pickler(io.BytesIO()), packages)
+            with contextlib.suppress(Exception):
+                found[name] = fingerprint.of(value)
+            imports |= fingerprint.imports
+    return found, imports
 
 
 @contextlib.contextmanager

@@ -65,10 +65,12 @@ class Study:
         return [str(study), "--folder=."]
 
     def _packed(self, function: Callable[..., Any], folder: Path) -> dict[str, Any]:
+        from . import _drift
         from ._function import pack
 
         model = dict(self._sections["model"])
         packed = pack(function, folder)
+        _drift.warn(packed.imports)
         start = self._file.parent if self._file else Path.cwd()
         # `..` means something else beyond a link, so only a path below the start is shortened.
         is_below = packed.pickle.is_relative_to(start)

@@ -95,9 +95,31 @@ def test_only_an_edit_of_what_the_function_uses_makes_another(kernel):
     assert len(set(names[: len(idle)])) == 1 and len(set(names)) == 1 + len(telling)
 
 
-def test_a_value_that_the_workers_will_not_see_is_named(kernel):
-    Path("loads.py").write_text("FACTOR = 1.0\n")
+LOADS = """
+import numpy as np
+import codes
+FACTOR, table, generator = 1.0, np.ones(2), np.random.default_rng()
+class Wind:
+    gust = 1.0
+def peak():
+    from sections import area
+    return FACTOR * area()
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ("loads.peak()", None),
+        ("loads.FACTOR = 1.1", "loads.FACTOR"),
+        ("loads.table[0] = 2", "loads.table"),
+        ("loads.Wind.gust = 2", "loads.Wind"),
+        ("loads.codes.FACTOR = 2", "codes.FACTOR"),
+        ("sections.area = lambda: 1.0 + 0", "sections.area"),
+    ],
+)
+def test_a_value_that_the_workers_will_not_see_is_named(kernel, change, named):
+    Path("loads.py").write_text(LOADS)
     shown = "import warnings, loads; warnings.showwarning = lambda text, *_: print(text)\n"
-    assert "FACTOR" not in kernel(CELLS + shown + RUN)
-    printed = kernel(CELLS + shown + "loads.FACTOR = 1.1" + RUN)
-    assert "`loads.FACTOR` is 1.1 here, but the workers read 1.0" in printed
+    printed = kernel(CELLS + shown + change + RUN)
+    assert f"differs from the file in `{named}`" in printed if named else "differs" not in printed

@@ -216,7 +216,7 @@ impl Runner {
         let (keeper, scratch) = (&*self.program, self.scratch.path());
         let inputs = wrapper.inputs_as_json(&task.key.inputs.values());
         let call = python::Call { function, wrapper, task, stopper, keeper, scratch };
-        let (returned, outputs) = match call.make(folder, &inputs)? {
+        let (returned, outputs) = match call.make(folder, &inputs, &mut tally.doubts)? {
             Ok(returned) => {
                 let outputs = read(wrapper, folder, returned.as_deref(), task, tally);
                 (returned, outputs)

@@ -110,6 +110,22 @@ fn a_folder_of_modules_is_sent_and_what_is_not_seen_is_named() {
 }
 
 #[test]
+fn a_file_that_is_read_but_not_sent_is_named() {
+    let project = project("pass");
+    project.write("data/shift.txt", "0");
+    let shift = format!("float(open({:?}).read())", project.path("data/shift.txt"));
+    project.edit("mechanics.py", "R - S", &format!("R - S + {shift}"));
+    // The second time it comes from the store.
+    for _ in 0..2 {
+        project.attempt("").expect(0).says("data/shift.txt, which is no part of its model");
+    }
+    for cure in ["--set model.files=['data/shift.txt']", "--set model.version=b"] {
+        let warnings = project.run(cure)["warnings"].to_string();
+        assert!(!warnings.contains("no part of"), "{warnings}");
+    }
+}
+
+#[test]
 fn no_interpreter_outlives_a_killed_campaign() {
     let project = project("time.sleep(600)");
     let run = project.start("run study.toml --jobs 1");

@@ -120,7 +120,7 @@ impl<'a> Runs<'a> {
         if let Some((earlier, runs)) = history.replaced.filter(|_| !self.campaign.shared) {
             let changes = solver.model.changes_since(&earlier).join(", ");
             self.warnings.add(format!(
-                "the model has changed ({changes}), so its {runs} stored runs are \
+                "the model has changed ({changes}), so the earlier one's {runs} stored runs are \
                  kept, but not reused"
             ));
         }

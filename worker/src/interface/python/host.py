@@ -4,8 +4,10 @@ That is a socket, and carries the answers too. So nothing that the function prin
 for one. This runs in the user's Python, which may be as old as 3.6 and may lack the package.
 """
 
+import contextlib
 import ctypes
 import faulthandler
+import filecmp
 import importlib.util
 import inspect
 import json
@@ -14,7 +16,7 @@ import os
 import pickle
 import sys
 import traceback
-from typing import Any, Callable, Dict, Mapping  # noqa: UP035
+from typing import Any, Callable, Dict, List, Mapping, Optional, Set  # noqa: UP035
 
 Table = Dict[str, Any]  # noqa: UP006
 C_LIBRARY = ctypes.CDLL(None)
@@ -24,6 +26,53 @@ AS_FLOATS = json.JSONDecoder(parse_int=float)
 
 class Misfit(Exception):
     """A mistake that needs no traceback."""
+
+
+class Reading:
+    """Notices a file of the user's that the function reads, and that has not been sent with it."""
+
+    SYSTEM = ("/bin", "/dev", "/etc", "/lib", "/lib64", "/proc", "/run", "/sys", "/usr", "/System")
+
+    def __init__(self) -> None:
+        self.home = os.getcwd()
+        folders = (*self.SYSTEM, sys.prefix, sys.base_prefix, os.path.dirname(self.home))
+        self.exempt = tuple(os.path.join(os.path.realpath(folder), "") for folder in folders)
+        self.known: Set[str] = set()  # noqa: UP006
+        self.opened: List[str] = []  # noqa: UP006
+        # Python has had this since 3.8.
+        getattr(sys, "addaudithook", id)(self.hear)
+
+    def hear(self, event: str, arguments: Any) -> None:
+        if event == "open" and not isinstance(arguments[0], int):
+            path = os.fsdecode(arguments[0])
+            if os.path.isabs(path) and not path.startswith(self.exempt) and path not in self.known:
+                self.known.add(path)
+                if arguments[2] & os.O_ACCMODE == os.O_RDONLY:
+                    self.opened.append(path)
+
+    def stray(self) -> Optional[str]:  # noqa: UP045
+        """The first such file since this was last asked."""
+        opened, self.opened = self.opened, []
+        for path in map(os.path.realpath, opened):
+            with contextlib.suppress(ValueError):
+                path = importlib.util.source_from_cache(path)
+            with contextlib.suppress(OSError):
+                if self.is_users(path) and not self.is_sent(path):
+                    return path
+        return None
+
+    def is_users(self, path: str) -> bool:
+        parts = path.split(os.sep)
+        is_installed = {"site-packages", "dist-packages"} & set(parts) or parts[-2] == "betapoint"
+        is_hidden = path.startswith(os.path.expanduser("~/."))
+        return os.path.isfile(path) and not (
+            path.startswith(self.exempt) or is_installed or is_hidden
+        )
+
+    def is_sent(self, path: str) -> bool:
+        name = os.path.basename(path)
+        copies = (os.path.join(at, name) for at, _, names in os.walk(self.home) if name in names)
+        return any(filecmp.cmp(path, copy) for copy in copies)
 
 
 def load(model: Table) -> Callable[..., Any]:
@@ -178,7 +227,7 @@ def main() -> None:
         answers.write(json.dumps(reply, ensure_ascii=False).encode(errors="replace") + b"\n")
         answers.flush()
 
-    model = json.loads(sys.argv.pop())
+    model, reading = json.loads(sys.argv.pop()), Reading()
     try:
         function = load(model)
     except BaseException as error:
@@ -189,7 +238,9 @@ def main() -> None:
     answer({"code": 0})
     takes = keyword_filter(function)
     for line in requests:
-        answer(call(function, takes, model["outputs"], json.loads(line)))
+        reply = call(function, takes, model["outputs"], json.loads(line))
+        # Only a run that succeeds can carry a warning.
+        answer({**reply, "stray": reading.stray()} if "returned" in reply else reply)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ use std::time::Duration;
 
 use betapoint_common::cause;
 use betapoint_common::model::{Function, OUTPUTS_FILE, Rule};
+use betapoint_common::remarks::{Doubt, Subject};
 use process::{Heard, Process, Reply};
 use serde_json::json;
 use tempfile::TempDir;
@@ -71,6 +72,7 @@ impl Call<'_> {
         &self,
         folder: &Path,
         inputs: &str,
+        doubts: &mut Vec<Doubt>,
     ) -> Result<Result<Option<String>, String>, Unfinished> {
         let (wrapper, limits) = (self.wrapper, self.task.limits);
         let spare = wrapper.interpreters.idle().pop();
@@ -87,6 +89,10 @@ impl Call<'_> {
         let problem = match self.hear(&mut interpreter, limits.timeout)? {
             Heard::Reply(mut reply) => {
                 returned = reply.returned.take();
+                // With a `version`, the user has taken it on to say when the model changes.
+                doubts.extend(
+                    reply.stray.take().filter(|_| wrapper.model.version.is_none()).map(unlisted),
+                );
                 wrapper.interpreters.idle().push(interpreter);
                 match reply {
                     Reply { misfit: Some(misfit), .. } => Some(cause::misfit(&misfit)),
@@ -201,6 +207,14 @@ impl Call<'_> {
 /// A Slurm job has the variables of the machine that submitted it, but may lack its files.
 fn is_here(program: &Path) -> bool {
     program.is_relative() || program.exists()
+}
+
+fn unlisted(file: String) -> Doubt {
+    let text = format!(
+        "the function reads {file}, which is no part of its model, so stored runs are reused even if that \
+         changes. List it in `files`, or else set `version` and change that whenever the file changes"
+    );
+    Doubt::new(Subject::Files, text, 1.0)
 }
 
 fn keeper_fault(error: io::Error) -> Unfinished {

@@ -26,6 +26,8 @@ pub struct Reply {
     pub error: Option<String>,
     /// What is wrong with the value that was returned.
     pub misfit: Option<String>,
+    /// A file that has been read, and is no part of the model.
+    pub stray: Option<String>,
 }
 
 pub enum Heard {
