@@ -104,6 +104,10 @@ impl<'a> Findings<'a> {
                 let cure = if worst.figure.from_gaps > FROM_GAPS {
                     "this state may be reached in narrow bands of intensity below the capacities found. Raise `tolerance`, \
                      or choose a limit at which the response still grows with the intensity"
+                } else if self.outside() != [0, 0] {
+                    "widen the range from `from` to `to`"
+                } else if self.study.problem.variables.is_empty() {
+                    "raise `tolerance`"
                 } else {
                     "raise `samples` in [fragility]"
                 };

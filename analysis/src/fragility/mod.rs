@@ -69,7 +69,9 @@ pub async fn analyse(context: Context<'_>, seismic: &Seismic) -> IndexMap<String
     let conclude = |(rank, state): (usize, Event)| {
         context.session.set_stage(&state.name, DONE, None);
         let findings = Findings::new(context.study, seismic, &search, rank);
-        (state.name.clone(), findings.conclude(&state.name, halt.as_ref()))
+        // The budget may have gone on other states.
+        let is_done = search.is_done(rank) && findings.shortfall().is_none();
+        (state.name.clone(), findings.conclude(&state.name, halt.as_ref().filter(|_| !is_done)))
     };
     states.into_iter().enumerate().map(conclude).collect()
 }

@@ -126,8 +126,11 @@ impl Runs<'_> {
         };
         let (margins, parts): (Vec<f64>, Vec<Option<bool>>) =
             problem.limit_states.values().map(evaluate).unzip();
-        let of_state =
-            |state: &Event| state.system.parts.iter().map(|&part| margins[part]).collect();
+        let of_state = |Event { system, .. }: &Event| {
+            let of_set =
+                |set: &Vec<usize>| set.iter().map(|&rank| margins[system.parts[rank]]).collect();
+            system.cut_sets.iter().map(of_set).collect()
+        };
         let reached = self.states.iter().map(|state| is_reached(&state.system, &parts));
         Damage::new(reached.collect(), has_collapsed)
             .with_margins(self.states.iter().map(of_state).collect())

@@ -7,6 +7,7 @@
 use super::bracket::{Bracket, Normal};
 use super::gaps::Gap;
 use super::search::Search;
+use super::shift::Shift;
 use super::trial::Reading;
 use crate::Polyline;
 use crate::interval::{Z, student};
@@ -14,8 +15,6 @@ use crate::interval::{Z, student};
 const DISPERSIONS: [f64; 2] = [0.01, 3.0];
 /// The points in each bracket at which the hazard is read.
 const POINTS: u32 = 8;
-/// An interval allows for so many deviations of a sum of rare changes, whose tail is long.
-const RARE: f64 = 3.0;
 
 /// A positive figure, with its 95% intervals.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -189,11 +188,12 @@ impl<'a> Fragility<'a> {
         let hidden = self.hidden(at);
         let scaled = |logarithm: f64| value * logarithm.clamp(-20.0, 20.0).exp();
         let [down, up] =
-            hidden.map(|Shift { mean, variance }| mean + calculation.hypot(RARE * variance.sqrt()));
+            hidden.map(|shift| shift.mean() + calculation.hypot(shift.upper() - shift.mean()));
         Figure {
             value,
             interval: [-down, up].map(scaled),
-            among_records: records.map(|half_width| [-half_width, half_width].map(scaled)),
+            among_records: records
+                .map(|half_width| [-half_width.max(down), half_width.max(up)].map(scaled)),
             from_brackets,
             from_gaps: 1.0 - 2.0 * calculation / (down + up),
         }
@@ -201,7 +201,7 @@ impl<'a> Fragility<'a> {
 
     /// How far damage below the brackets may move the mean of their influences down, and how far up.
     fn hidden(&self, at: impl Fn(f64) -> f64) -> [Shift; 2] {
-        let mut shifts = [Shift::default(); 2];
+        let mut shifts = <[Shift; 2]>::default();
         for (gaps, bracket) in self.gaps.iter().zip(&self.brackets) {
             // Only the lowest damage counts.
             let mut is_clear = 1.0;
@@ -210,9 +210,7 @@ impl<'a> Fragility<'a> {
                     is_clear * gap.chance,
                     (at(gap.level) - at(bracket.safe)) / self.brackets.len() as f64,
                 );
-                let shift = &mut shifts[usize::from(change > 0.0)];
-                shift.mean += chance * change.abs();
-                shift.variance += chance * (1.0 - chance) * change * change;
+                shifts[usize::from(change > 0.0)].add(chance, change.abs());
                 is_clear -= chance;
             }
         }
@@ -252,13 +250,6 @@ impl<'a> Fragility<'a> {
             from_brackets: of_brackets / variance,
         }
     }
-}
-
-/// A sum of changes, each of which may or may not happen.
-#[derive(Clone, Copy, Default)]
-struct Shift {
-    mean: f64,
-    variance: f64,
 }
 
 /// Half-widths of 95% intervals.

@@ -8,6 +8,7 @@ mod bracket;
 mod fragility;
 mod gaps;
 mod search;
+mod shift;
 mod spectrum;
 mod trial;
 
@@ -15,4 +16,4 @@ pub use bracket::Bracket;
 pub use fragility::{Figure, Fragility, Rate};
 pub use search::{Search, Shot};
 pub use spectrum::spectral_acceleration;
-pub use trial::{Damage, Reading};
+pub use trial::{Damage, Margins, Reading};

@@ -28,8 +28,10 @@ const MOST_UNKNOWN: usize = 3;
 
 /// At first, a gap below a bracket gets a run if it is expected to raise its trial's rate of damage by
 /// this share, under a hazard with a usual slope.
-const WORTH_A_RUN: f64 = 0.05;
+const WORTH_A_RUN: f64 = 0.035;
 const HAZARD_SLOPE: f64 = 2.5;
+/// Later, lesser gaps get runs too, down to this share of the worthiest one. No run may close that one.
+const OF_WORTHIEST: f64 = 0.02;
 /// Gaps get a round of their own if they are worth as much as a run for this share of the trials.
 const WORTH_A_ROUND: f64 = 0.2;
 /// A gap is not cut up any further at this length.
@@ -192,6 +194,13 @@ impl Search {
         shots.filter(is_new).collect()
     }
 
+    /// Whether `state` wants no more runs.
+    pub fn is_done(&self, state: usize) -> bool {
+        let mut levels = vec![Vec::new(); self.trials.len()];
+        self.plan_for(state, &mut levels);
+        levels.iter().all(Vec::is_empty)
+    }
+
     /// Adds to each trial's `levels` those that `state` wants next.
     fn plan_for(&self, state: usize, levels: &mut [Vec<f64>]) {
         let [from, to] = self.range;
@@ -235,16 +244,20 @@ impl Search {
     /// The levels in each trial's gaps that are worth a run. Unless a round `is_due` anyway, together
     /// they must be worth one.
     fn probes(&self, state: usize, brackets: &[Bracket], is_due: bool) -> Vec<Vec<f64>> {
-        let (least, mut total) = (self.demands[state].worth_a_run, 0.0);
-        let mut probes = vec![Vec::new(); brackets.len()];
-        for (rank, gaps) in self.gaps(state, brackets).into_iter().enumerate() {
-            for gap in gaps {
-                let worth =
-                    gap.chance * (HAZARD_SLOPE * (brackets[rank].safe - gap.level)).exp_m1();
-                if worth > least && gap.length() > NARROWEST_GAP {
-                    probes[rank].push(gap.probe());
-                    total += worth;
-                }
+        let gaps = self.gaps(state, brackets);
+        let worth = |rank: usize, gap: &Gap| {
+            gap.chance * (HAZARD_SLOPE * (brackets[rank].safe - gap.level)).exp_m1()
+        };
+        let each = || {
+            gaps.iter().enumerate().flat_map(|(rank, own)| own.iter().map(move |gap| (rank, gap)))
+        };
+        let most = each().map(|(rank, gap)| worth(rank, gap)).fold(0.0, f64::max);
+        let least = self.demands[state].worth_a_run.max((OF_WORTHIEST * most).min(WORTH_A_RUN));
+        let (mut probes, mut total) = (vec![Vec::new(); brackets.len()], 0.0);
+        for (rank, gap) in each() {
+            if worth(rank, gap) > least && gap.length() > NARROWEST_GAP {
+                probes[rank].push(gap.probe());
+                total += worth(rank, gap);
             }
         }
         if !is_due && total < WORTH_A_ROUND * least * brackets.len() as f64 {

@@ -8,12 +8,15 @@ const MOST_PARTS: f64 = 4.0;
 /// No structure that has collapsed stands again at so much more, in logarithms. A solver may.
 const FAR_ABOVE: f64 = 0.4;
 
+/// The values of a damage state's limit states, for each of its cut sets.
+pub type Margins = Vec<Vec<f64>>;
+
 /// What a run has shown.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Damage {
     reached: Vec<Option<bool>>,
     has_collapsed: bool,
-    margins: Vec<Vec<f64>>,
+    margins: Vec<Margins>,
 }
 
 impl Damage {
@@ -23,12 +26,12 @@ impl Damage {
         Self { reached, has_collapsed, margins: Vec::new() }
     }
 
-    /// The same, with the values of each damage state's limit states. They show how nearly it was reached.
-    pub fn with_margins(self, margins: Vec<Vec<f64>>) -> Self {
+    /// The same, with each damage state's `margins`. They show how nearly it was reached.
+    pub fn with_margins(self, margins: Vec<Margins>) -> Self {
         Self { margins, ..self }
     }
 
-    pub(super) fn margins(&self, state: usize) -> &[f64] {
+    pub(super) fn margins(&self, state: usize) -> &[Vec<f64>] {
         self.margins.get(state).map_or(&[], Vec::as_slice)
     }
 }
@@ -118,10 +121,13 @@ impl Trial {
         self.runs.iter().filter(move |run| run.reached(state).is_none())
     }
 
-    /// The level and the value of each run that has one, for the limit state `part` of `state`.
-    pub fn margins(&self, state: usize, part: usize) -> Vec<[f64; 2]> {
-        let of = |run: &Run| Some([run.level, *run.damage.margins(state).get(part)?]);
-        self.runs.iter().filter_map(of).filter(|[_, margin]| margin.is_finite()).collect()
+    /// The level and the margins of each run that has them all, for one cut `set` of `state`.
+    pub fn margins(&self, state: usize, set: usize) -> Vec<(f64, &[f64])> {
+        let each = self
+            .runs
+            .iter()
+            .filter_map(|run| Some((run.level, &run.damage.margins(state).get(set)?[..])));
+        each.filter(|(_, margins)| margins.iter().all(|margin| margin.is_finite())).collect()
     }
 
     /// The logarithms of its next intensities for `state`, whose `bracket` is not done.

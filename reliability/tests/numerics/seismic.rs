@@ -106,7 +106,7 @@ fn a_response_that_weaves_about_its_limit_is_followed_to_its_first_crossing() {
         while let shots @ [_, ..] = &search.plan()[..] {
             for shot in shots {
                 let margin = weaving(structure, shot.record, shot.intensity.ln());
-                let margins = vec![Vec::from_iter(has_margins.then_some(margin))];
+                let margins = vec![Vec::from_iter(has_margins.then(|| vec![margin]))];
                 search.tell(
                     shot,
                     Damage::new(vec![Some(margin <= 0.0)], false).with_margins(margins),
