@@ -4,6 +4,7 @@ mod beyond;
 mod commands;
 mod computing;
 mod dispatch;
+mod fragility;
 
 use std::time::Instant;
 
@@ -54,6 +55,8 @@ enum Suite {
     Sensitivities,
     /// The example seismic-building
     Building,
+    /// The intervals of fragilities, beside a dense incremental dynamic analysis
+    Fragility,
     /// The time for the maps of the example fatigue-lever
     Lever,
     /// Adjoint gradients beside differences, on the example plate-with-hole
@@ -92,6 +95,7 @@ fn main() -> Result<(), Error> {
         }
         Suite::Sensitivities => return beyond::sensitivities(cli.from, &cli.only),
         Suite::Building => return seismic_building(cli.from..cli.from + cli.seeds as u64),
+        Suite::Fragility => return fragility::coverage(cli.from..cli.from + cli.seeds as u64),
         Suite::Lever => return commands::lever(),
         Suite::Adjoint => return commands::adjoint(),
         Suite::Field => return commands::field(),
