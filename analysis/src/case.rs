@@ -151,6 +151,8 @@ async fn complete<'a>(
         .iter_mut()
         .map(|Analysed { estimate, grounds, answer, .. }| (&*estimate, &*grounds, answer));
     sensitivity::by_distribution(context.study, problem, each.collect());
+    let of_systems = all[problem.limit_states.len()..].iter();
+    let facets: Vec<_> = of_systems.map(|one| one.grounds.facets_by_part(&one.estimate)).collect();
     let (mut answers, samplers): (Vec<Answer>, _) =
         all.into_iter().map(|one| (one.answer, one.sampler)).unzip();
     if let Some(observations) = answers.pop_if(|_| !problem.observations().is_empty()) {
@@ -161,9 +163,10 @@ async fn complete<'a>(
     }
     let (members, systems) = answers.split_at_mut(problem.limit_states.len());
     if method == Method::Auto {
-        let members: Vec<Option<f64>> = members.iter().map(|member| member.pf).collect();
-        for (system, answer) in problem.systems.values().zip(systems) {
-            auto::reconcile(system, &members, answer);
+        let pfs: Vec<Option<f64>> = members.iter().map(|member| member.pf).collect();
+        for ((system, answer), facets) in problem.systems.values().zip(systems).zip(facets) {
+            auto::reconcile(system, &pfs, answer);
+            sensitivity::allow_for_members(system, &facets, members, answer);
         }
     }
     let mut named = names.into_iter().zip(answers);

@@ -12,6 +12,9 @@ use super::{Grounds, Rate, differentiable_pf, enter};
 
 /// Each correlated variable's derivatives take the Nataf model apart again, so there is a limit.
 const MOST_CORRELATIONS: usize = 500;
+/// Few runs lie near a variable's bound, so a surrogate and its replicates err alike there. This is
+/// the share of pf by which they may, for a bound that moves by one std.
+const AT_A_BOUND: f64 = 0.01;
 
 /// How one estimate, and each of its groups, answers a change of the distribution.
 pub(super) struct Responses<'a> {
@@ -33,7 +36,13 @@ impl<'a> Responses<'a> {
         })
     }
 
-    fn rate(&self, change: impl Fn(&Derivatives) -> Option<f64> + Sync, step: f64) -> Option<Rate> {
+    /// `further` is any other half-width of the change over `step`, as a share of pf.
+    fn rate(
+        &self,
+        change: impl Fn(&Derivatives) -> Option<f64> + Sync,
+        step: f64,
+        further: f64,
+    ) -> Option<Rate> {
         let groups: [Option<Vec<f64>>; 2] =
             self.groups.each_ref().map(|groups| groups.par_iter().map(&change).collect());
         // Each group is a sample of the whole surface.
@@ -43,7 +52,7 @@ impl<'a> Responses<'a> {
             }
             Some(_) | None => change(&self.whole)?,
         };
-        self.grounds.rate(whole, groups, 0.0, step, self.pf)
+        self.grounds.rate(whole, groups, further * self.pf, step, self.pf)
     }
 }
 
@@ -80,13 +89,17 @@ pub fn by_distribution(
         .collect();
     for index in 0..problem.scalars() {
         let nudges = study.nudged_variable(problem, index);
+        let (_, std) = problem.joint.marginal(index).moments();
         for (responses, all) in &mut answers {
             let rate = |(key, step, change): &(String, f64, Change)| {
                 let change = |derivatives: &Derivatives| match change {
                     Change::Marginal(marginal) => derivatives.of_marginal(index, marginal),
                     Change::Problem(changed) => derivatives.of_joint(&changed.joint),
                 };
-                Some((key.clone(), responses.rate(change, *step)?))
+                let is_doubtful = responses.grounds.surrogate.is_some()
+                    && ["lower", "upper"].contains(&key.as_str());
+                let further = if is_doubtful { AT_A_BOUND * step / std } else { 0.0 };
+                Some((key.clone(), responses.rate(change, *step, further)?))
             };
             enter(all, problem, index, responses.pf, nudges.iter().filter_map(rate).collect());
         }
@@ -98,7 +111,7 @@ pub fn by_distribution(
     for (name, step, changed) in study.nudged_correlations(problem) {
         for (responses, all) in &mut answers {
             if let Some(Rate { value, interval }) =
-                responses.rate(|derivatives| derivatives.of_joint(&changed.joint), step)
+                responses.rate(|derivatives| derivatives.of_joint(&changed.joint), step, 0.0)
             {
                 all.correlations.insert(name.clone(), value);
                 all.intervals

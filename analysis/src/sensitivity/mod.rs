@@ -1,6 +1,7 @@
 //! The derivatives of an answer by the numbers of its study.
 
 mod distribution;
+mod members;
 mod parameters;
 mod shares;
 
@@ -12,6 +13,7 @@ use betapoint_reliability::methods::Method;
 use betapoint_reliability::sensitivity::{Derivatives, Evidence, Facet, half_width};
 use betapoint_reliability::{Estimate, Standard, Standing};
 pub use distribution::by_distribution;
+pub use members::allow_for_members;
 pub use parameters::by_parameters;
 pub use shares::{SurfaceShare, shares};
 
@@ -102,6 +104,12 @@ fn enter(
 }
 
 impl Grounds {
+    /// How many of the facets of `estimate` are on each of its parts.
+    pub fn facets_by_part(&self, estimate: &Estimate) -> Vec<usize> {
+        let on = |rank| estimate.evidence.facets.iter().filter(|facet| facet.part == rank).count();
+        (0..self.parts.len()).map(on).collect()
+    }
+
     pub fn new(
         estimate: &Estimate,
         method: Method,

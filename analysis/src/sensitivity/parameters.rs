@@ -28,6 +28,8 @@ const MOST_AT_EDGE: f64 = 0.02;
 /// A discrete variable may have no more than three, and the slope is only needed at them.
 const FEWEST_VALUES: usize = 5;
 const FEWEST_LISTED_VALUES: usize = 3;
+/// Where g jumps, nothing says how far the surface moves. So small a share of it is left out.
+const MOST_AT_JUMPS: f64 = 0.02;
 
 /// An estimate, and all that its derivatives are taken from.
 struct Subject<'a> {
@@ -168,7 +170,7 @@ impl Subject<'_> {
         let formulas = &self.grounds.surrogate.as_ref()?.formulas;
         let [before, after] =
             [self.problem, changed].map(|problem| formulas.briefly_for(problem.clone()));
-        let mut change = 0.0;
+        let (mut change, mut at_jumps) = (0.0, 0.0);
         for (rank, &part) in self.grounds.parts.iter().enumerate() {
             let facets: Vec<&Facet> =
                 evidence.facets.iter().filter(|facet| facet.part == rank).collect();
@@ -184,13 +186,17 @@ impl Subject<'_> {
             for ((facet, from), to) in
                 facets.iter().zip(learnt.margins(&before, part, &points)).zip(to)
             {
-                let weight =
-                    Some(super::weight(facet, self.problem)).filter(|weight| !weight.is_nan())?;
-                // A point that a moved bound has left out has no rise.
-                change -= if (to - from).is_finite() { weight * (to - from) } else { 0.0 };
+                let weight = super::weight(facet, self.problem);
+                if weight.is_nan() {
+                    at_jumps += facet.flux.norm();
+                } else if (to - from).is_finite() {
+                    // A point that a moved bound has left out has no rise.
+                    change -= weight * (to - from);
+                }
             }
         }
-        Some(change)
+        let surface: f64 = evidence.facets.iter().map(|facet| facet.flux.norm()).sum();
+        (at_jumps <= MOST_AT_JUMPS * surface).then_some(change)
     }
 
     /// The derivative by the formulas at each of `shares`.

@@ -187,6 +187,9 @@ fn nudges(variable: &Variable) -> Vec<Nudge> {
     by_moments.extend(
         parameters.iter().filter(|(key, _)| stays(key)).map(|(key, value)| (key.clone(), *value)),
     );
+    // Such as an exponential, whose std goes with its mean.
+    let is_by_mean_alone = parameters.contains_key("mean")
+        && parameters.keys().all(|key| ["mean", "lower", "upper"].contains(&key.as_str()));
     let of_moment = |(key, moved): (&'static str, Move)| match parameters.get("mode") {
         // A triangle keeps its shape.
         Some(_) => {
@@ -195,6 +198,7 @@ fn nudges(variable: &Variable) -> Vec<Nudge> {
                 .filter_map(|key| Some((key.to_owned(), moved(*parameters.get(key)?, mean, std))));
             (key, (NUDGE * std, corners.collect()))
         }
+        None if key == "mean" && is_by_mean_alone => (key, raised(key, parameters)),
         None => (key, raised(key, &by_moments)),
     };
     let is_label = |key: &str| {
