@@ -176,6 +176,15 @@ fn variables(study: &Study) -> Vec<Vec<String>> {
         ]));
     }
     let scalars = &problem.variables[..problem.scalars()];
+    let bounds = |rank: usize| {
+        let marginal = problem.joint.marginal(rank);
+        marginal.kept_share().map(|_| match marginal.support() {
+            [least, f64::INFINITY] => format!("at least {}", number(least)),
+            [f64::NEG_INFINITY, most] => format!("at most {}", number(most)),
+            [least, most] => format!("{} to {}", number(least), number(most)),
+        })
+    };
+    add_column(&mut rows, "truncated", (0..scalars.len()).map(bounds));
     add_column(
         &mut rows,
         "characteristic",

@@ -60,6 +60,21 @@ fn figures(fragility: &Fragility) -> Vec<Figure> {
     all.into_iter().flatten().collect()
 }
 
+/// A row for each damage state, where there are too many cards to take in at once.
+pub fn overview(states: &IndexMap<String, Fragility>) -> Option<Block> {
+    states.get_index(2)?;
+    let names = states.values().map(figures).max_by_key(Vec::len)?.into_iter().map(|own| own.name);
+    let head: Vec<String> =
+        ["Damage state".into(), "Verdict".into()].into_iter().chain(names).collect();
+    let line = |(name, state): (&String, &Fragility)| {
+        let mut cells = row([name, state.verdict.name()]);
+        cells.extend(figures(state).iter().map(|own| own.calculated.text()));
+        cells.resize(head.len(), String::new());
+        cells
+    };
+    Some(Block::table(std::iter::once(head.clone()).chain(states.iter().map(line)).collect()))
+}
+
 pub fn card(subject: Subject, name: &str, fragility: &Fragility, target: Option<f64>) -> Block {
     let key = |figure: Figure| {
         KeyFigure::new(figure.name, figure.calculated.text(), figure.calculated.range())

@@ -76,6 +76,7 @@ fn summary(subject: Subject, result: &StudyResult) -> Vec<Block> {
         let of_design = || design::target(result.design.as_ref()?, name);
         cards::of_answer(subject, name, answer, of_study.or_else(of_design))
     }));
+    blocks.extend(fragility::overview(&result.fragility));
     blocks.extend(
         result.fragility.iter().map(|(name, own)| fragility::card(subject, name, own, target)),
     );

@@ -23,7 +23,7 @@ pub const THIRD: f64 = 275.0;
 const CHARACTER: f64 = 6.4;
 const LONGEST_LABEL: usize = 34;
 /// The colours that the style sheet has for series, and the one for what matters least.
-pub const TONES: usize = 5;
+pub const TONES: usize = 9;
 pub const GREY: usize = 4;
 
 /// A place on a chart, from its top left corner.
