@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use betapoint_common::result::Inspection;
 use betapoint_common::run::Outputs;
-use betapoint_common::study::Study;
+use betapoint_common::study::{Plan, Study};
 use betapoint_reliability::random::Seed;
 
 /// At one point an observation can have the same value before and after its time, by chance.
@@ -56,6 +56,24 @@ pub fn find(study: &Study, parameter: &str, times: &[f64]) -> Vec<Inspection> {
         }
     }
     found
+}
+
+/// A warning for each inspection that would leave a case of a sweep over time with no annual pf.
+pub fn misplaced_inspections(study: &Study) -> Vec<String> {
+    let Plan::Sweep(parameter, times) = &study.plan else { return Vec::new() };
+    let spans = times
+        .array_windows()
+        .filter(|&&span| study.sweeps_time() && observes_between(study, parameter, span));
+    let warnings = spans.flat_map(|span| {
+        find(study, parameter, span).into_iter().map(|Inspection { observation, time, .. }| {
+            format!(
+                "there will be no annual pf at {parameter} = {}, since `{observation}` begins after the case \
+                 before; make {time} a value of the sweep, and let it hold where {parameter} > {time}",
+                span[1]
+            )
+        })
+    });
+    warnings.collect()
 }
 
 enum Side {

@@ -31,6 +31,7 @@ use betapoint_reliability::methods::{self, Method, Settings};
 use betapoint_reliability::{Function, Standard};
 use futures::FutureExt;
 pub use gradients::check_gradients;
+pub use inspections::misplaced_inspections;
 use memory::Memory;
 pub use runner::{Arrival, Journal, Load, Nearness, News, Runner, Stop};
 use session::{Context, Session};

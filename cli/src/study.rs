@@ -14,6 +14,12 @@ use crate::{args, local, stored};
 pub async fn run(args: args::Run) -> Result<ExitCode, Error> {
     let study = Arc::new(args.study.load()?);
     let folder = args.campaign.unwrap_or_else(|| stored::beside(&args.study.study));
+    if folder.is_file() {
+        return Err(Error::Arguments(format!(
+            "{} is a file, but a campaign is a folder; choose another with --campaign",
+            folder.display()
+        )));
+    }
     let remote = args.cluster.is_wanted() && study.solver.is_some();
     let policy = if remote { args.cluster.policy() } else { Policy::SoleWorker };
     let coordinator = Coordinator::open(&folder, policy).map_err(Error::in_campaign(&folder))?;
@@ -48,6 +54,9 @@ pub async fn check(args: args::Check) -> Result<ExitCode, Error> {
     let study = Arc::new(args.study.load()?);
     print(&betapoint_report::understood(&study))?;
     print(&betapoint_report::negatives(&study, known_pf(&study, &args.study.study)))?;
+    for warning in analysis::misplaced_inspections(&study) {
+        print(&format!("warning: {warning}\n"))?;
+    }
     if !args.run {
         return Ok(ExitCode::SUCCESS);
     }

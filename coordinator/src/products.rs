@@ -103,7 +103,7 @@ pub fn status(folder: &Path) -> Option<Status> {
     for campaign in
         status.campaigns.iter_mut().filter(|own| own.state == State::Running && !is_in_use)
     {
-        campaign.end(State::Failed, Some("its process has died; the same `run` resumes it".into()));
+        campaign.end(State::Failed, Some("its process has died, and may have stored more runs than are shown; the same `run` resumes it".into()));
         status.workers.clear();
     }
     Some(status)

@@ -159,3 +159,37 @@ fn the_welded_joint_agrees_with_sampling() {
             && project.table("sweep.csv")[0].contains_key("annual_beta")
     );
 }
+
+#[test]
+fn mistakes_in_a_service_life_are_named_before_they_cost_runs() {
+    let project = Project::shell("");
+    project.edit(
+        "study.toml",
+        "margin = 0",
+        "margin = 0\nyears = 1\n[observations]\nseen = 'if(years > 20, R - 5, 1)'",
+    );
+    let life = "--set sweep.parameter=years --set sweep.kind=time \
+                --set sweep.values=[10,30]";
+    project.betapoint(&format!("check study.toml {life}")).says("make 20 a value of the sweep");
+    let mended = life.replace("[10,", "[10,20,");
+    project.betapoint(&format!("check study.toml {mended}")).expect(0).omits("no annual pf");
+    project
+        .check("--set variables.R.lower=-0.5 --set variables.R.upper=1")
+        .says("not offsets")
+        .says("truncated");
+    let few = "--set analysis.max_evaluations=5 --set limit_states.g=";
+    Project::shell("")
+        .attempt(&format!("{few}log(-y)"))
+        .says("`g` is undefined with every variable");
+    Project::shell("").attempt(&format!("{few}y-100")).says("`g` fails with every variable");
+    project.attempt("--campaign study.toml").expect(2).says("a campaign is a folder");
+}
+
+#[test]
+fn a_mean_that_is_given_alone_takes_the_std_along() {
+    let study =
+        "variables.S = { distribution = 'exponential', mean = 2 }\nlimit_states.g = '10 - S'";
+    let result = Project::new(study).run("");
+    let rates = &result["limit_states"]["g"]["sensitivities"]["variables"]["S"];
+    near(&rates["mean"], 2.5 * (-5.0f64).exp(), 0.05);
+}

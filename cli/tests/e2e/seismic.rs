@@ -99,6 +99,19 @@ fn another_range_or_threshold_begins_from_the_stored_runs() {
 }
 
 #[test]
+fn a_parallel_system_costs_nothing_more_and_a_finished_state_survives_the_budget() {
+    let alone = blocks().run("");
+    let project = blocks();
+    let both = project.run("--set systems.both.parallel=['sliding','collapse']");
+    assert!(project.read("study.campaign/report.html").contains("Damage state"));
+    assert!(10 * runs(&both) < 11 * runs(&alone), "{} for {}", runs(&both), runs(&alone));
+    // This state's capacities scatter so widely that it wants many more samples.
+    let wide = "--set limit_states.collapse=exp(-6*log(10*strength))-ratio --set analysis.max_evaluations=600";
+    let result = blocks().attempt(wide).expect(3).says("raise `max_evaluations`").json();
+    assert_eq!(result["fragility"]["sliding"]["verdict"], "verified");
+}
+
+#[test]
 fn what_only_looks_like_collapse_is_named() {
     let project = blocks();
     let in_percent = "--set limit_states.sliding=100-ratio";
@@ -124,6 +137,9 @@ fn what_is_not_known_of_a_fragility_is_said() {
     ended("--set model.collapse_if=[{exit=8}]", 3).says("name their cause in `collapse_if`");
     project.write("hazard.csv", "0.9,1e-3\n1,2e-3\n2,1e-4\n");
     ended("--set analysis.tolerance=0.5", 0).says("outside the hazard table").says("rises from");
+    project.write("hazard.csv", "PGA,Return period\n0.9,475\n2,2475\n");
+    ended("", 2).says("1 over the return period");
+    project.write("hazard.csv", "0.9,1e-3\n2,1e-4\n");
     project.write("motions/quake 4.txt", "");
     ended("", 2).says("motions/quake 4.txt: it is empty");
 }

@@ -31,6 +31,9 @@ static PATTERNS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
     .map(text::pattern)
 });
 
+/// Bounds that keep less of a distribution than this are probably a mistake.
+const LEAST_KEPT: f64 = 1e-6;
+
 /// Python that imports from a folder named by its absolute path.
 static FAR_IMPORT: LazyLock<Regex> = LazyLock::new(|| {
     text::pattern(
@@ -61,6 +64,9 @@ impl Study {
         for (rank, variable) in problem.variables.iter().enumerate().take(problem.scalars()) {
             let marginal = problem.joint.marginal(rank);
             warnings.extend(self.doubts_of(variable, marginal));
+            warnings.extend(marginal.kept_share().filter(|share| *share < LEAST_KEPT).map(|share| {
+                format!("the bounds of `{}` keep only {share:.0e} of its distribution; they are values, and not offsets from the mean", variable.name)
+            }));
             let (mean, std) = marginal.moments();
             let is_far = |value: &f64| variable.is_smooth() && (value - mean).abs() > FAR * std;
             warnings.extend(variable.characteristic.filter(is_far).map(|value| {

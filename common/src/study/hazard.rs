@@ -40,6 +40,12 @@ pub fn read(
             "give the intensity and then the annual rate of exceedance; for a probability p in 50 years that is -ln(1 - p) / 50",
         ));
     }
+    if says(&rate, &["return", "recurrence"]) && !says(&rate, &["1/", "1 /", "rate"]) {
+        return Err(place.fault(
+            format!("the second column of {name} is `{}`", headings[1]),
+            "give the annual rate of exceedance there, which is 1 over the return period",
+        ));
+    }
     let unit = unit(place, name, &intensity)?;
     let logarithms = table
         .points()

@@ -275,6 +275,9 @@ impl Runner for Runs<'_> {
                     if std::mem::take(&mut is_first_arrival) {
                         self.suggest_width(runs)?;
                     }
+                    if let Some(hint) = self.set_up.borrow().doubt(&self.campaign.study, &arrival) {
+                        self.observer.hint(&hint);
+                    }
                     if let Outcome::Failed(failure) = &arrival.outcome {
                         self.keep_folder(solver, &arrival.inputs, failure, run, &files);
                     }

@@ -60,6 +60,25 @@ impl SetUp {
         self.probes.as_mut().is_some_and(|probes| probes.remove(&arrival.inputs))
     }
 
+    /// What to say at once if `arrival` is the first run, and leaves a limit state undefined or failed.
+    pub fn doubt(&self, study: &Study, arrival: &Arrival) -> Option<String> {
+        let is_first = self.first.as_ref() == Some(&arrival.inputs) && study.seismic().is_none();
+        let (run, problem) = (arrival.outcome.outputs().filter(|_| is_first)?, &study.problem);
+        let medians =
+            problem.inputs(&mut problem.table(&[Standard::zeros(problem.variables.len())]));
+        let values = problem.at_medians_of(&run.clone().into());
+        let (name, g) = values.into_iter().find(|(_, g)| g.is_nan() || *g <= 0.0)?;
+        let (fault, cause) = if g.is_nan() {
+            ("is undefined", "the signs of what its functions take")
+        } else {
+            ("fails", "its units and its sign")
+        };
+        (medians == [self.first.clone()] && !matches!(study.plan, Plan::Design(_))).then(|| format!(
+            "`{name}` {fault} with every variable at its median. If that is not meant, press Ctrl-C and \
+             check {cause}; the runs so far are kept"
+        ))
+    }
+
     /// Whether the first run has failed since this was last asked.
     pub fn has_just_failed(&mut self) -> bool {
         std::mem::take(&mut self.has_just_failed)

@@ -132,6 +132,11 @@ impl Marginal {
         (mass > 1e-250).then_some(self)
     }
 
+    /// The probability that lay between its bounds before it was truncated, if it has been.
+    pub fn kept_share(&self) -> Option<f64> {
+        self.truncation.map(|cut| cut.mass)
+    }
+
     /// The least and the greatest value.
     pub fn support(&self) -> [f64; 2] {
         let [a, b] = self.family.support().map(|z| self.location + self.scale * z);
