@@ -204,8 +204,8 @@ impl<'a> Findings<'a> {
             (
                 doubtful > 0,
                 format!(
-                    "in {doubtful} of {all} cases a run counts as a collapse, and yet one half again as strong did not reach this \
-                 state. If the solver only failed to converge, the capacities are too low: make it retry with a smaller step, \
+                    "in {doubtful} of {all} cases a run counts as a collapse, and yet one half again as strong did \
+                 not. If the solver only failed to converge, the capacities are too low: make it retry with a smaller step, \
                  or take that cause out of `collapse_if`"
                 ),
             ),

@@ -293,10 +293,12 @@ impl Search {
         self.trials_of(state).iter().filter_map(withstood).count()
     }
 
-    /// The trials that have collapsed, and yet have not reached `state` at a far higher intensity.
+    /// The trials that have first reached `state` by a collapse, and yet have stood at a far higher intensity.
     pub fn doubtful_collapses(&self, state: usize) -> usize {
-        let is_so =
-            |trial: &&Trial| trial.runs.iter().any(|run| trial.is_doubtful_collapse(state, run));
+        let is_so = |trial: &&Trial| {
+            let first = trial.runs.iter().find(|run| run.reached(state) == Some(true));
+            first.is_some_and(|run| trial.is_doubtful_collapse(state, run))
+        };
         self.trials_of(state).iter().filter(is_so).count()
     }
 

@@ -61,7 +61,7 @@ pub enum Reading {
     Plain,
     /// It has reached the state.
     Harsh,
-    /// It has not, and a collapse is left out if a far stronger run did not reach the state.
+    /// It has not, and a collapse is left out if a far stronger run did not collapse.
     Mild,
 }
 
@@ -111,9 +111,11 @@ impl Trial {
         highest.map(|run| run.level).filter(|level| *level > least)
     }
 
-    /// Whether `run` has collapsed, though a far stronger one has not reached `state`.
+    /// Whether `run` has collapsed, though a far stronger one has an answer for `state` and has not.
     pub fn is_doubtful_collapse(&self, state: usize, run: &Run) -> bool {
-        run.has_collapsed() && self.withstood_above(state, run.level + FAR_ABOVE).is_some()
+        let stands = |other: &Run| !other.has_collapsed() && other.reached(state).is_some();
+        run.has_collapsed()
+            && self.runs.iter().any(|other| other.level > run.level + FAR_ABOVE && stands(other))
     }
 
     /// Its runs with no answer for `state`.
