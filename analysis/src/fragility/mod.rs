@@ -70,8 +70,9 @@ pub async fn analyse(context: Context<'_>, seismic: &Seismic) -> IndexMap<String
         context.session.set_stage(&state.name, DONE, None);
         let findings = Findings::new(context.study, seismic, &search, rank);
         // The budget may have gone on other states.
-        let is_done = search.is_done(rank) && findings.shortfall().is_none();
-        (state.name.clone(), findings.conclude(&state.name, halt.as_ref().filter(|_| !is_done)))
+        let is_done = || search.is_done(rank) && findings.shortfall().is_none();
+        let halt = halt.as_ref().filter(|_| !is_done());
+        (state.name.clone(), findings.conclude(&state.name, halt))
     };
     states.into_iter().enumerate().map(conclude).collect()
 }

@@ -71,9 +71,7 @@ pub(super) fn find(
     brackets: &[Bracket],
     lowest: f64,
 ) -> Vec<Vec<Gap>> {
-    let has_risen = |(trial, bracket): &(&Trial, &Bracket)| {
-        trial.withstood_above(state, bracket.failing).is_some()
-    };
+    let has_risen = |&(trial, &bracket): &(&Trial, &Bracket)| trial.has_risen(state, bracket);
     let found = trials.iter().zip(brackets).filter(has_risen).count() as f64;
     let bands = (FOR_EACH_FOUND * found + NONE_FOUND) / trials.len() as f64;
     // A capacity far above the others may have passed over a band where theirs are.

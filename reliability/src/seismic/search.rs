@@ -244,20 +244,20 @@ impl Search {
     /// The levels in each trial's gaps that are worth a run. Unless a round `is_due` anyway, together
     /// they must be worth one.
     fn probes(&self, state: usize, brackets: &[Bracket], is_due: bool) -> Vec<Vec<f64>> {
-        let gaps = self.gaps(state, brackets);
-        let worth = |rank: usize, gap: &Gap| {
-            gap.chance * (HAZARD_SLOPE * (brackets[rank].safe - gap.level)).exp_m1()
-        };
-        let each = || {
-            gaps.iter().enumerate().flat_map(|(rank, own)| own.iter().map(move |gap| (rank, gap)))
-        };
-        let most = each().map(|(rank, gap)| worth(rank, gap)).fold(0.0, f64::max);
+        let mut valued = Vec::new();
+        for (rank, gaps) in self.gaps(state, brackets).into_iter().enumerate() {
+            for gap in gaps {
+                let rise = (HAZARD_SLOPE * (brackets[rank].safe - gap.level)).exp_m1();
+                valued.push((rank, gap, gap.chance * rise));
+            }
+        }
+        let most = valued.iter().map(|(.., worth)| *worth).fold(0.0, f64::max);
         let least = self.demands[state].worth_a_run.max((OF_WORTHIEST * most).min(WORTH_A_RUN));
         let (mut probes, mut total) = (vec![Vec::new(); brackets.len()], 0.0);
-        for (rank, gap) in each() {
-            if worth(rank, gap) > least && gap.length() > NARROWEST_GAP {
+        for (rank, gap, worth) in valued {
+            if worth > least && gap.length() > NARROWEST_GAP {
                 probes[rank].push(gap.probe());
-                total += worth(rank, gap);
+                total += worth;
             }
         }
         if !is_due && total < WORTH_A_ROUND * least * brackets.len() as f64 {
@@ -287,10 +287,8 @@ impl Search {
 
     /// The trials that have reached `state`, and yet have not at a higher intensity.
     pub fn resurrected(&self, state: usize) -> usize {
-        let withstood = |trial: &Trial| {
-            trial.withstood_above(state, trial.bracket(state, Reading::Plain).failing)
-        };
-        self.trials_of(state).iter().filter_map(withstood).count()
+        let is_so = |trial: &&Trial| trial.has_risen(state, trial.bracket(state, Reading::Plain));
+        self.trials_of(state).iter().filter(is_so).count()
     }
 
     /// The trials that have first reached `state` by a collapse, and yet have stood at a far higher intensity.

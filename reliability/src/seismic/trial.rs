@@ -105,10 +105,9 @@ impl Trial {
         Bracket { safe, failing }
     }
 
-    /// The highest level above `least` at which it has not reached `state`.
-    pub fn withstood_above(&self, state: usize, least: f64) -> Option<f64> {
-        let highest = self.runs.iter().rfind(|run| run.reached(state) == Some(false));
-        highest.map(|run| run.level).filter(|level| *level > least)
+    /// Whether it has withstood `state` above its `bracket`.
+    pub fn has_risen(&self, state: usize, bracket: Bracket) -> bool {
+        self.runs.iter().any(|run| run.level > bracket.failing && run.reached(state) == Some(false))
     }
 
     /// Whether `run` has collapsed, though a far stronger one has an answer for `state` and has not.
